@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/faas-neptune/faas-neptune/functions/infer/internal/picture"
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 )
 
 // gpuProgram starts gpu/serve.py on NumPy. Its bodies arrive chunked.
@@ -25,11 +26,7 @@ func gpuProgram(t *testing.T) http.Handler {
 		}
 	}
 	if python == "" {
-		const reason = "needs Python with NumPy and Pillow: apt-get install python3-numpy python3-pil"
-		if os.Getenv("CI") == "true" {
-			t.Fatal(reason)
-		}
-		t.Skip(reason)
+		testenv.Lacks(t, "needs Python with NumPy and Pillow: apt-get install python3-numpy python3-pil")
 	}
 	server := exec.CommandContext(t.Context(), python, "gpu/serve.py")
 	server.Env = append(os.Environ(), "NEPTUNE_DEVICE=cpu", "host=127.0.0.1", "port=0")

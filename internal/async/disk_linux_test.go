@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -21,7 +22,7 @@ func smallDisk(t *testing.T) string {
 	const marker = "NEPTUNE_TEST_SMALL_DISK"
 	if dir := os.Getenv(marker); dir != "" {
 		if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=40m"); err != nil {
-			unavailable(t, err)
+			testenv.Lacks(t, "cannot mount a small disk: "+err.Error())
 		}
 		return dir
 	}
@@ -35,7 +36,7 @@ func smallDisk(t *testing.T) string {
 		GidMappings:  []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
 	}
 	if err := child.Start(); err != nil {
-		unavailable(t, err)
+		testenv.Lacks(t, "cannot mount a small disk: "+err.Error())
 	}
 	if err := child.Wait(); err != nil {
 		t.Fatalf("%v\n%s", err, &output)
@@ -44,14 +45,6 @@ func smallDisk(t *testing.T) string {
 		t.Skip(output.String())
 	}
 	return ""
-}
-
-func unavailable(t *testing.T, err error) {
-	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatalf("cannot mount a small disk: %v", err)
-	}
-	t.Skipf("cannot mount a small disk: %v", err)
 }
 
 func TestFullDiskGivesAClearErrorAndLosesNothing(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -18,10 +19,8 @@ func realRoot(t *testing.T) *Root {
 		t.Cleanup(func() { must(t, root.Close()) })
 		err = errors.Join(root.NoCPU, root.NoMemory)
 	}
-	if err != nil && os.Getenv("CI") == "true" {
-		t.Fatal(err)
-	} else if err != nil {
-		t.Skip("cgroups are not permitted:", err)
+	if err != nil {
+		testenv.Lacks(t, "cgroups are not permitted: "+err.Error())
 	}
 	return root
 }

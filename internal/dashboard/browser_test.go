@@ -13,6 +13,8 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 )
 
 var screenshots = flag.String("screenshots", "", "`directory` to save a picture of each state in")
@@ -26,10 +28,8 @@ func startBrowser(t *testing.T) context.Context {
 			path, _ = exec.LookPath(name)
 		}
 	}
-	if path == "" && os.Getenv("CI") == "true" {
-		t.Fatal("CI needs chromium on PATH")
-	} else if path == "" {
-		t.Skip("no chromium on PATH")
+	if path == "" {
+		testenv.Lacks(t, "no chromium on PATH")
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("hide-scrollbars", true),

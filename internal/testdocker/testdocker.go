@@ -16,6 +16,8 @@ import (
 	"os/exec"
 	"runtime"
 	"testing"
+
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 )
 
 // stageVariable tells the test binary which of its three runs it is in: the
@@ -60,13 +62,9 @@ func Run(tests func() int) int {
 // Require skips a test that has no engine, and fails it when CI is true.
 func Require(tb testing.TB) {
 	tb.Helper()
-	if os.Getenv(stageVariable) == testStage {
-		return
+	if os.Getenv(stageVariable) != testStage {
+		testenv.Lacks(tb, "no Docker engine: a private one needs "+missing())
 	}
-	if os.Getenv("CI") == "true" {
-		tb.Fatal("no Docker engine: a private one needs", missing())
-	}
-	tb.Skip("no Docker engine: a private one needs", missing())
 }
 
 func missing() string {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/provider"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
@@ -35,7 +36,7 @@ func TestEveryManagementRouteNeedsThePassword(t *testing.T) {
 func TestUserWhoMayNotSetQuotasIsToldAndServed(t *testing.T) {
 	t.Parallel()
 	if os.Geteuid() != 0 {
-		testbed.Lacks(t, "only root can run it as a user with no cgroup")
+		testenv.Lacks(t, "only root can run it as a user with no cgroup")
 	}
 	home, err := os.MkdirTemp("", "neptune-nobody-") //nolint:usetesting // t.TempDir's parent is closed to other users
 	if err != nil {

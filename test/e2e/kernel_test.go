@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
@@ -19,7 +20,7 @@ func needQuotas(t *testing.T, edge *testbed.Edge) {
 	t.Helper()
 	for _, warning := range edge.Status(t).Warnings {
 		if strings.Contains(warning, "CPU is not enforced") {
-			testbed.Lacks(t, warning)
+			testenv.Lacks(t, warning)
 		}
 	}
 }

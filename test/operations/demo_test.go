@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 
@@ -57,7 +58,7 @@ func TestDemoShowsAllThreeLevelsToEveryCommand(t *testing.T) {
 
 	testbed.Eventually(t, "each level has answered a change", func() error {
 		if strings.Contains(output(), "CPU is not enforced") {
-			testbed.Lacks(t, "the node level needs cgroups")
+			testenv.Lacks(t, "the node level needs cgroups")
 		}
 		// Which nodes they are depends on how busy the machine is.
 		return matchAll(output(), `topology .* (left|joined)\n`, `community .* started on \w+: .* requests`, `node .* on \w+ (grew|shrank)`)

@@ -10,6 +10,7 @@ import (
 	"github.com/openfaas/faas-provider/types"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
@@ -21,7 +22,7 @@ func needQuotas(t *testing.T, p conformance.Platform) {
 	t.Helper()
 	for _, warning := range p.Status(t).Warnings {
 		if strings.Contains(warning, "CPU is not enforced") {
-			testbed.Lacks(t, warning)
+			testenv.Lacks(t, warning)
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
@@ -53,7 +54,7 @@ func peakMemory(t *testing.T, edge *testbed.Edge) (peak model.Bytes) {
 	t.Helper()
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", edge.PID()))
 	if err != nil {
-		testbed.Lacks(t, "there is no /proc")
+		testenv.Lacks(t, "there is no /proc")
 	}
 	_, line, _ := strings.Cut(string(status), "VmHWM:")
 	_, err = fmt.Sscan(line, &peak)

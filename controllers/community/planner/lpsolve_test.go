@@ -14,6 +14,7 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/controllers/community/planner/internal/milp"
 	"github.com/faas-neptune/faas-neptune/controllers/community/planner/internal/search"
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -44,7 +45,7 @@ func TestMain(m *testing.M) {
 func needLPSolve(t *testing.T) {
 	t.Helper()
 	if !HasLPSolve {
-		t.Skip("built without the tag lpsolve")
+		testenv.Lacks(t, "built without the tag lpsolve")
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/controllers/community/planner/internal/milp"
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 )
 
 func TestMain(m *testing.M) {
@@ -48,7 +49,7 @@ func crossed(t *testing.T, n int, solve func(context.Context, *milp.Model) (milp
 
 func TestLPSolveMendsAPlacementWholeOrInParts(t *testing.T) {
 	if !milp.Linked {
-		t.Skip("built without the tag lpsolve")
+		testenv.Lacks(t, "built without the tag lpsolve")
 	}
 	child := milp.NewChild([]string{os.Args[0], "child"})
 	defer child.Close()
