@@ -34,6 +34,7 @@ const (
 type instance struct {
 	model.Instance
 	settings model.Settings
+	goal     sidecar.Goal
 	meter    *sidecar.Meter
 	policy   sidecar.Policy
 	// stale is set when the instance has changed since its last proposal.
@@ -62,6 +63,9 @@ type instance struct {
 
 	granted model.Millicores
 	limit
+
+	// published is its entry among the manager's reports, under the manager's lock.
+	published *model.InstanceReport
 }
 
 func (in *instance) update(current model.Instance, fn *model.Function, meter *sidecar.Meter) {
@@ -81,7 +85,7 @@ func (in *instance) update(current model.Instance, fn *model.Function, meter *si
 func (in *instance) occasionAt(now time.Time, periodic bool) occasion {
 	reached := func(t time.Time) bool { return !t.IsZero() && !now.Before(t) }
 	switch {
-	case !in.stale && !now.Before(in.calm) && in.proposal.Outgrown(in.meter.Pulse(now)):
+	case !in.stale && in.meter.Active() && !now.Before(in.calm) && in.proposal.Outgrown(in.meter.Pulse(now)):
 		return strained
 	case periodic || in.stale:
 		return routine
@@ -98,8 +102,13 @@ func (in *instance) occasionAt(now time.Time, periodic bool) occasion {
 // overdue reports whether a request has waited as long as the policy's watch
 // allows, and otherwise notes how long the instance can be left alone.
 func (in *instance) overdue(now time.Time) bool {
-	backlog := in.meter.Backlog(now, in.proposal.Watch.Seen)
-	in.leeway = max(in.proposal.Watch.Left(backlog), in.calm.Sub(now))
+	var backlog sidecar.Backlog
+	if in.meter.Active() {
+		backlog = in.meter.Backlog(now, in.proposal.Watch.Seen)
+	}
+	if in.leeway = in.proposal.Watch.Left(backlog); now.Before(in.calm) {
+		in.leeway = max(in.leeway, in.calm.Sub(now))
+	}
 	return backlog.Requests > 0 && in.leeway <= 0
 }
 
@@ -109,7 +118,7 @@ func (m *Manager) observe(ctx context.Context, in *instance, now time.Time) {
 		m.readLimit(ctx, in, now)
 		return
 	}
-	o := sidecar.Observation{At: now, Goal: m.goal(in), Ready: in.Ready, Load: in.meter.Load(now)}
+	o := sidecar.Observation{At: now, Goal: in.goal, Ready: in.Ready, Load: in.meter.Load(now)}
 	if slowest := in.meter.TakeSlowest(); in.nimble() {
 		o.Nimble, o.Slowest = true, slowest
 		o.Pending, o.Unseen = in.meter.Backlog(now, 0), in.meter.Backlog(now, in.proposal.Watch.Seen)
@@ -185,20 +194,19 @@ func (m *Manager) propose(ctx context.Context, in *instance, o sidecar.Observati
 	return own
 }
 
-func (m *Manager) goal(in *instance) sidecar.Goal {
-	goal := sidecar.NewGoal(in.settings, m.capacity, m.quotaPeriod)
+func (in *instance) setGoal(capacity model.Millicores, quotaPeriod time.Duration) {
+	in.goal = sidecar.NewGoal(in.settings, capacity, quotaPeriod)
 	if in.Device == model.GPU {
-		goal.ResponseTime, goal.SetPoint = goal.ResponseTime/gpuHaste, goal.SetPoint/gpuHaste
+		in.goal.ResponseTime, in.goal.SetPoint = in.goal.ResponseTime/gpuHaste, in.goal.SetPoint/gpuHaste
 	}
-	return goal
 }
 
 // claim holds the proposal to the function's own bounds, whatever the policy.
-func (in *instance) claim(goal sidecar.Goal) claim {
-	want := goal.Clamp(in.proposal.Want)
+func (in *instance) claim() claim {
+	want := in.goal.Clamp(in.proposal.Want)
 	return claim{
-		goal:     goal,
-		need:     min(goal.Clamp(in.proposal.Need), want),
+		goal:     in.goal,
+		need:     min(in.goal.Clamp(in.proposal.Need), want),
 		want:     want,
 		usual:    model.Millicores(in.usual),
 		current:  in.inForce,
@@ -214,7 +222,8 @@ func (in *instance) noteShare(now time.Time, need, share model.Millicores) {
 		return
 	}
 	if !in.short || float64(need) < in.usual {
-		in.usual += (float64(need) - in.usual) * (1 - math.Exp(-now.Sub(in.usualAt).Seconds()/usualMemory.Seconds()))
+		elapsed := float64(now.Sub(in.usualAt))
+		in.usual += (float64(need) - in.usual) * elapsed / (elapsed + float64(usualMemory))
 	}
 	in.usualAt = now
 }

@@ -19,6 +19,11 @@ const (
 	glance         = 50 * time.Millisecond
 )
 
+// crowd is how many instances get a manager's full attention. With n times as
+// many, its shortest glance is n times as long, and it reads an idle instance
+// every nth period, so that its own cost does not grow with their number.
+const crowd = 100
+
 // Runtime reads and sets the CPU of a node's instances. Calls may be slow.
 type Runtime interface {
 	Usage(context.Context, model.Instance) (model.Usage, error)
@@ -64,10 +69,13 @@ type Manager struct {
 	quotaPeriod time.Duration
 	instances   []*instance
 	due         time.Time
+	round       int
+	// claims is kept between steps only to spare an allocation.
+	claims []claim
 
 	// mu guards reports, which holds all but the load.
 	mu      sync.Mutex
-	reports map[string]model.InstanceReport
+	reports map[string]*model.InstanceReport
 }
 
 type input struct {
@@ -77,7 +85,7 @@ type input struct {
 
 // New returns a manager that knows of no instance yet.
 func New(config Config) *Manager {
-	m := &Manager{sidecarTimeout: sidecarTimeout, updated: make(chan struct{}, 1), reports: map[string]model.InstanceReport{}}
+	m := &Manager{sidecarTimeout: sidecarTimeout, updated: make(chan struct{}, 1), reports: map[string]*model.InstanceReport{}}
 	config.Period = cmp.Or(config.Period, 5*time.Second)
 	config.DeadBand = max(cmp.Or(config.DeadBand, 0.05), 0)
 	if config.Policy == nil {
@@ -112,7 +120,10 @@ func (m *Manager) Report(now time.Time) map[string]model.InstanceReport {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for id, meter := range in.meters {
-		report := m.reports[id]
+		var report model.InstanceReport
+		if published := m.reports[id]; published != nil {
+			report = *published
+		}
 		report.Load = meter.Load(now)
 		reports[id] = report
 	}
@@ -162,13 +173,17 @@ func (m *Manager) idle(requested chan<- struct{}) bool {
 func (m *Manager) Due() time.Time {
 	due := m.due
 	for _, in := range m.instances {
-		for _, at := range [...]time.Time{in.recheck, in.confirm} {
-			if !at.IsZero() && at.Before(due) {
-				due = at
-			}
-		}
+		due = earlier(earlier(due, in.recheck), in.confirm)
 	}
 	return due
+}
+
+// earlier ignores a second time that is zero.
+func earlier(a, b time.Time) time.Time {
+	if !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
 }
 
 // Glance returns how long Step can wait while requests are pending.
@@ -179,8 +194,10 @@ func (m *Manager) Glance() time.Duration {
 			pause = min(pause, in.leeway)
 		}
 	}
-	return max(pause, shortestGlance)
+	return max(pause, min(time.Duration(m.crowds())*shortestGlance, glance))
 }
+
+func (m *Manager) crowds() int { return max(len(m.instances)/crowd, 1) }
 
 // Step does whatever is due at the given time, which is usually nothing. Call it
 // after each Update, at [Manager.Due], and every [Manager.Glance] while requests are
@@ -189,11 +206,12 @@ func (m *Manager) Step(ctx context.Context, now time.Time) {
 	changed := m.adopt()
 	periodic := !now.Before(m.due)
 	if periodic {
-		m.due = now.Add(m.config.Period)
+		m.due, m.round = now.Add(m.config.Period), m.round+1
 	}
 	var due []*instance
-	for _, in := range m.instances {
-		if in.occasion = in.occasionAt(now, periodic); in.occasion != none {
+	for i, in := range m.instances {
+		turn := periodic && ((m.round+i)%m.crowds() == 0 || in.meter.Pulse(now).Arrived != in.sampled)
+		if in.occasion = in.occasionAt(now, turn); in.occasion != none {
 			due = append(due, in)
 		}
 	}
@@ -226,7 +244,7 @@ func (m *Manager) adopt() (changed bool) {
 		in := known[current.ID]
 		delete(known, current.ID)
 		if in == nil {
-			in = &instance{policy: m.config.Policy(), meter: new(sidecar.Meter), stale: true}
+			in = &instance{policy: m.config.Policy(), meter: new(sidecar.Meter), stale: true, published: new(model.InstanceReport)}
 		}
 		in.update(current, latest.state.Functions[current.Function], latest.meters[current.ID])
 		m.instances = append(m.instances, in)
@@ -242,14 +260,19 @@ func (m *Manager) adopt() (changed bool) {
 	for id := range known {
 		delete(m.reports, id)
 	}
+	for _, in := range m.instances {
+		in.setGoal(m.capacity, m.quotaPeriod)
+		m.reports[in.ID] = in.published
+	}
 	return changed || len(known) > 0
 }
 
 func (m *Manager) decide(now time.Time) {
-	claims := make([]claim, len(m.instances))
-	for i, in := range m.instances {
-		claims[i] = in.claim(m.goal(in))
+	claims := m.claims[:0]
+	for _, in := range m.instances {
+		claims = append(claims, in.claim())
 	}
+	m.claims = claims
 	grants := allot(m.capacity, claims, m.config.Contention)
 	for i, in := range m.instances {
 		in.noteShare(now, claims[i].need, grants[i])
@@ -264,6 +287,6 @@ func (m *Manager) publish() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, in := range m.instances {
-		m.reports[in.ID] = in.report()
+		*in.published = in.report()
 	}
 }

@@ -3,6 +3,7 @@ package sidecar
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/model"
@@ -19,11 +20,15 @@ type Meter struct {
 	inFlight           int
 	buckets            [model.HistogramBuckets]uint64
 	handling           time.Duration
+	// counts is a copy of buckets that every Load shares, until a request ends.
+	counts []uint64
 
 	// timed is the number under way that are not streams, and starts is the sum
 	// of their offsets. The sum may wrap around: only differences are used.
 	timed  int
 	starts time.Duration
+	// active mirrors timed > 0, for a watcher of many meters to read with no lock.
+	active atomic.Bool
 	// busy leaves out the stretch that began at busySince, while timed > 0.
 	busy, busySince time.Duration
 
@@ -52,6 +57,7 @@ func (m *Meter) Begin(now time.Time) Ticket {
 	start := now.Sub(m.epoch)
 	if m.timed == 0 {
 		m.busySince = max(start, m.busySince)
+		m.active.Store(true)
 	}
 	ticket := Ticket{number: m.arrived, start: start}
 	m.latest[ticket.number%tracked] = entry{entered: start, pending: true}
@@ -90,7 +96,7 @@ func (m *Meter) End(t Ticket, now time.Time) {
 	if !t.stream {
 		took := m.stopTiming(t, now)
 		m.buckets[model.Bucket(took)]++
-		m.handling += took
+		m.handling, m.counts = m.handling+took, nil
 		m.noteTiming(t, took)
 	}
 }
@@ -116,6 +122,7 @@ func (m *Meter) stopTiming(t Ticket, now time.Time) (took time.Duration) {
 	if m.timed == 0 {
 		m.busy += max(end-m.busySince, 0)
 		m.busySince = max(end, m.busySince)
+		m.active.Store(false)
 	}
 	return max(end-t.start, 0)
 }
@@ -127,18 +134,24 @@ func (m *Meter) InFlight() int {
 	return m.inFlight
 }
 
-// Load returns a copy of the counters.
+// Active reports whether a request is under way, streams aside.
+func (m *Meter) Active() bool { return m.active.Load() }
+
+// Load returns a copy of the counters. Its histogram must not be changed.
 func (m *Meter) Load(now time.Time) model.Load {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	used := len(m.buckets)
-	for used > 0 && m.buckets[used-1] == 0 {
-		used--
+	if m.counts == nil {
+		used := len(m.buckets)
+		for used > 0 && m.buckets[used-1] == 0 {
+			used--
+		}
+		m.counts = slices.Clone(m.buckets[:used])
 	}
 	load := model.Load{
 		Arrived:   m.arrived,
 		Completed: m.completed,
-		Handling:  model.Histogram{Counts: slices.Clone(m.buckets[:used]), Sum: m.handling},
+		Handling:  model.Histogram{Counts: m.counts, Sum: m.handling},
 		Busy:      m.busy,
 		InFlight:  m.inFlight,
 		Age:       m.age(now),

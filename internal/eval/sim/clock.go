@@ -5,6 +5,8 @@ import "time"
 // clock is virtual time: a queue of things to do, each at its moment. Things due
 // at the same moment happen in the order in which they were queued.
 type clock struct {
+	// zero has a monotonic reading, with which times are far quicker to compare.
+	zero   time.Time
 	now    time.Duration
 	queued uint64
 	// events is a binary heap. It is the simulator's hot spot, and container/heap
@@ -23,7 +25,7 @@ func (e event) before(other event) bool {
 }
 
 // time returns the moment as the controllers see it.
-func (c *clock) time() time.Time { return time.Unix(1<<30, int64(c.now)) }
+func (c *clock) time() time.Time { return c.zero.Add(c.now) }
 
 func (c *clock) after(d time.Duration, do func()) {
 	c.queued++

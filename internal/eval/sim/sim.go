@@ -132,7 +132,7 @@ func newWorld(ctx context.Context, s *eval.Scenario, p eval.Policy, fixed *model
 	for i, f := range s.Functions {
 		w.index[f.ID], coldStart = i, max(coldStart, f.ColdStart)
 	}
-	w.clock.now = -s.Warmup - coldStart - settleTime
+	w.clock = clock{zero: time.Now(), now: -s.Warmup - coldStart - settleTime}
 	w.since = w.clock.time()
 
 	periods := s.Periods()
