@@ -19,10 +19,14 @@ type goal struct {
 	functions map[model.FunctionID]model.FunctionPlan
 	// demand is the λ that it was made for, by function and node.
 	demand map[model.FunctionID]map[string]float64
+	// distant is where a first request would be late for its route alone.
+	distant []entry
 	// basis is the rest of what it was made from.
 	basis basis
 	// made is when the planner was last asked, and expires is when to ask again.
 	made, expires time.Time
+	// checked is when the load was last compared with the planned one.
+	checked time.Time
 }
 
 // basis holds the facts whose change makes a goal out of date.
@@ -58,6 +62,12 @@ func (c *Controller) basis(s *scene) basis {
 	}
 	b.tenants = tenants(s)
 	return b
+}
+
+// guessed reports whether a function had requests, and no measure of their cost.
+func (b basis) guessed(id model.FunctionID) bool {
+	cores, busy := b.cores[id]
+	return busy && cores == [2]float64{}
 }
 
 func (c *Controller) intent(s *scene, fn *model.Function) intent {
@@ -108,11 +118,13 @@ func (c *Controller) due(now time.Time, s *scene) string {
 		return "requests refused"
 	case c.outOfReach(s):
 		return "requests enter out of reach"
-	case c.drifted(s):
-		return "load drifted"
-	default:
+	case now.Sub(g.checked) < c.config.Window:
 		return ""
 	}
+	if g.checked = now; c.drifted(s) {
+		return "load drifted"
+	}
+	return ""
 }
 
 // sameOffer reports whether a node still offers what it did. On Kubernetes its
@@ -125,14 +137,24 @@ func sameOffer(a, b model.Node) bool {
 // outOfReach reports whether requests have begun to enter at a node whose route is
 // longer than their function allows. All of them are late, however few they are.
 func (c *Controller) outOfReach(s *scene) bool {
+	return slices.ContainsFunc(c.goal.distant, func(e entry) bool { return c.demand.at(e.function, e.node) > 0 })
+}
+
+// entry is a function's requests that enter at one node.
+type entry struct {
+	function model.FunctionID
+	node     string
+}
+
+// findDistant lists the entries with no demand whose route is too long for any.
+func (g *goal) findDistant(s *scene) {
 	for _, fn := range s.functions {
-		for _, r := range c.goal.functions[fn.ID].Routes {
-			if r.From != r.To && c.demand.at(fn.ID, r.From) > 0 && c.goal.demand[fn.ID][r.From] == 0 && s.delay(r.From, r.To) > fn.MaxNetworkDelay {
-				return true
+		for _, r := range g.functions[fn.ID].Routes {
+			if r.From != r.To && g.demand[fn.ID][r.From] == 0 && s.delay(r.From, r.To) > fn.MaxNetworkDelay {
+				g.distant = append(g.distant, entry{fn.ID, r.From})
 			}
 		}
 	}
-	return false
 }
 
 // drifted reports whether some function now takes a good deal more or less of
@@ -181,8 +203,13 @@ func (c *Controller) replan(ctx context.Context, now time.Time, s *scene, why st
 	for _, fn := range s.functions {
 		if c.sleep.asleep(fn.ID) {
 			next.functions[fn.ID] = model.FunctionPlan{Asleep: true}
+		} else if fp := next.functions[fn.ID]; !fp.Unplaced && next.basis.guessed(fn.ID) {
+			// A shortage that rests on a guess is not worth an alarm.
+			fp.Problem = ""
+			next.functions[fn.ID] = fp
 		}
 	}
+	next.findDistant(s)
 	c.config.Log.Debug("planned", "community", s.Community.Name, "why", why, "delay", plan.TotalDelay, "changes", plan.Changes)
 	for _, warning := range plan.Warnings {
 		c.config.Log.Warn("planner fault", "community", s.Community.Name, "warning", warning)

@@ -133,3 +133,17 @@ func TestFunctionThatFitsNowhereDoesNotHoldUpOthers(t *testing.T) {
 		}
 	}
 }
+
+func TestNoShortageIsAnnouncedBeforeTheCostIsMeasured(t *testing.T) {
+	w := newWorld(t, testNode("a0", 1000, model.GiB))
+	w.cost, w.unread = 50*time.Microsecond, true
+	w.deploy("f")
+	w.settle(time.Minute, "f", "a0")
+	w.run(10 * time.Second)
+	w.rps["f"] = map[string]float64{"a0": 5000}
+	for range 10 {
+		if w.tick(); w.plan("f").Problem != "" {
+			t.Fatalf("a quarter of the node is used, and the plan says %q", w.plan("f").Problem)
+		}
+	}
+}

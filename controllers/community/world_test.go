@@ -34,6 +34,8 @@ type world struct {
 	// busy instances have a request in flight.
 	busy   map[string]bool
 	refuse error
+	// While unread is set, nodes do not read their instances' usage.
+	unread bool
 
 	serial  int
 	owed    map[string]float64
@@ -273,7 +275,9 @@ func (w *world) serve() {
 	}
 	for _, instance := range w.state.Instances {
 		r := w.reports[instance.Node].Instances[instance.ID]
-		r.SampledAt, r.Load.InFlight = w.now, 0
+		if r.Load.InFlight = 0; !w.unread {
+			r.SampledAt = w.now
+		}
 		if w.busy[instance.ID] {
 			r.Load.InFlight = 1
 		}
