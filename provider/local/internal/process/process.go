@@ -118,6 +118,7 @@ func (p *process) environ(spec task.Spec) []string {
 
 func (p *process) wait() {
 	defer close(p.exited)
+	awaitExit(p.PID())
 	if err := p.cmd.Wait(); p.cmd.ProcessState == nil {
 		p.exit.Cause = fmt.Sprintf("was lost (%v)", err)
 		return
