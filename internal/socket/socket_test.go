@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/socket"
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 )
 
 func pair(t *testing.T) (near, far net.Conn) {
@@ -71,7 +72,7 @@ func TestAProberSeesDataAndAnEndAndConsumesNothing(t *testing.T) {
 	near, far := pair(t)
 	quiet := socket.Prober(near)
 	if quiet == nil {
-		t.Skip("this system has no prober")
+		testenv.Lacks(t, "this system has no prober")
 	}
 	for _, event := range []func(){func() { _, _ = far.Write([]byte("x")) }, func() { far.Close() }} {
 		if !quiet() {

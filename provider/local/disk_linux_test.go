@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -25,11 +26,11 @@ func smallDisk(t *testing.T) string {
 	must(t, err)
 	helper.Stderr = helper.Stdout
 	if err := helper.Start(); err != nil {
-		lacking(t, "cannot mount a small disk: "+err.Error())
+		testenv.Lacks(t, "cannot mount a small disk: "+err.Error())
 	}
 	t.Cleanup(func() { _ = helper.Wait() }) // it is killed
 	if line, _ := bufio.NewReader(output).ReadString('\n'); line != "mounted\n" {
-		lacking(t, "cannot mount a small disk: "+line)
+		testenv.Lacks(t, "cannot mount a small disk: "+line)
 	}
 	return fmt.Sprintf("/proc/%d/root%s", helper.Process.Pid, dir)
 }

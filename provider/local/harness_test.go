@@ -18,6 +18,7 @@ import (
 	"github.com/openfaas/faas-provider/types"
 
 	"github.com/faas-neptune/faas-neptune/internal/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -91,19 +92,10 @@ func wantWords(t *testing.T, text string, words ...string) {
 	}
 }
 
-// lacking skips the test, except in CI.
-func lacking(t *testing.T, what string) {
-	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatal(what)
-	}
-	t.Skip(what)
-}
-
 func (r rig) needLimits() {
 	r.t.Helper()
 	if warnings := r.Info().Warnings; len(warnings) > 0 {
-		lacking(r.t, warnings[0])
+		testenv.Lacks(r.t, warnings[0])
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 
@@ -69,7 +70,7 @@ func TestABurstDoesNotSpillBeyondTheNetworkDelay(t *testing.T) {
 func TestABurstBeyondTheCPUSpillsAndThenIsRefused(t *testing.T) {
 	s := start(t, twoInstances, "neptune.response-time=200ms", "neptune.cpu-min=100m", "neptune.cpu-max=100m")
 	if warnings := s.Provider.Info().Warnings; len(warnings) > 0 {
-		testbed.Lacks(t, warnings[0])
+		testenv.Lacks(t, warnings[0])
 	}
 	s.stopController()
 	// Each instance can serve 10 of these a second.
