@@ -69,7 +69,7 @@ type Agent struct {
 	manager  *node.Manager
 	prober   *topology.Prober
 	registry *prometheus.Registry
-	meters   map[string]*sidecar.Meter
+	meters   watch.Value[map[string]*sidecar.Meter]
 
 	// urgent is when the controller last had something to hear at once.
 	urgent  watch.Value[time.Time]
@@ -117,6 +117,14 @@ func New(config Config) (*Agent, error) {
 
 // Metrics returns the node's registry.
 func (a *Agent) Metrics() *prometheus.Registry { return a.registry }
+
+// Requests returns how many requests one of the node's instances has had.
+func (a *Agent) Requests(instance string) uint64 {
+	if meters, _ := a.meters.Get(); meters[instance] != nil {
+		return meters[instance].Pulse(time.Now()).Arrived
+	}
+	return 0
+}
 
 // Run serves until the context ends or a listener fails, and then drains.
 func (a *Agent) Run(ctx context.Context) error {
@@ -170,16 +178,17 @@ func (a *Agent) follow(ctx context.Context, changed <-chan struct{}) {
 // update hands a state to every part. An instance keeps its meter for as long
 // as it exists, so that its requests stay counted while it drains.
 func (a *Agent) update(state *model.State) {
-	meters := make(map[string]*sidecar.Meter, len(a.meters))
+	known, _ := a.meters.Get()
+	meters := make(map[string]*sidecar.Meter, len(known))
 	for _, instance := range state.Instances {
 		if instance.Node != a.config.Node {
 			continue
 		}
-		if meters[instance.ID] = a.meters[instance.ID]; meters[instance.ID] == nil {
+		if meters[instance.ID] = known[instance.ID]; meters[instance.ID] == nil {
 			meters[instance.ID] = new(sidecar.Meter)
 		}
 	}
-	a.meters = meters
+	a.meters.Set(meters)
 
 	version := a.router.PlanVersion()
 	a.manager.Update(state, meters)

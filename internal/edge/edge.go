@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -46,11 +47,14 @@ type Edge struct {
 	Observer *insight.Observer
 	Network  *peer.Network
 
-	agents map[string]*agent.Agent
-	queue  *async.Queue
-	stop   context.CancelFunc
-	done   chan struct{}
-	err    error
+	// agents is complete once assembled is set.
+	agents    map[string]*agent.Agent
+	assembled atomic.Bool
+
+	queue *async.Queue
+	stop  context.CancelFunc
+	done  chan struct{}
+	err   error
 }
 
 // Start brings an edge up, and returns once its gateways accept requests. The
@@ -79,6 +83,7 @@ func Start(ctx context.Context, config Config) (*Edge, error) {
 		Bundle:         local.Bundle{Command: []string{self, "function"}, Names: functions.Names()},
 		KeepContainers: config.KeepContainers,
 		CPUPeriod:      config.CPUPeriod,
+		Requests:       e.requests,
 		Log:            config.Log,
 	})
 	if err != nil {
@@ -152,8 +157,17 @@ func (e *Edge) assemble(config Config, sites sites) error {
 			return err
 		}
 	}
+	e.assembled.Store(true)
 	// The nodes share one queue, so only one of them counts it.
 	return e.agents[e.Nodes[0].Name].Metrics().Register(e.queue)
+}
+
+// requests may be asked about an adopted container before there are agents.
+func (e *Edge) requests(instance model.Instance) uint64 {
+	if !e.assembled.Load() || e.agents[instance.Node] == nil {
+		return 0
+	}
+	return e.agents[instance.Node].Requests(instance.ID)
 }
 
 func (e *Edge) newAgent(config Config, site site, keys *peer.Keys, system http.Handler) (*agent.Agent, error) {

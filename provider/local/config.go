@@ -60,6 +60,9 @@ type Config struct {
 	// KeepContainers makes Close leave containers running, for the next Open to
 	// adopt as it does after a crash.
 	KeepContainers bool
+	// Requests returns how many requests an instance has had. With it, idle ones
+	// are probed less often once there are hundreds. Optional.
+	Requests func(model.Instance) uint64
 	// Log defaults to none.
 	Log *slog.Logger
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"time"
@@ -26,6 +27,9 @@ const (
 	idleShare = 0.005
 	// busyPatience is how long an instance at work may leave every probe unanswered.
 	busyPatience = 10 * time.Minute
+	// crowd is how many instances are all probed every period. With n times as many,
+	// an idle one is probed every nth, so that the cost does not grow with their number.
+	crowd = 100
 )
 
 // Probe results that are told apart from other failures.
@@ -36,19 +40,42 @@ var (
 )
 
 // probe waits for a task to become ready, and then checks it every period. It
-// calls setReadiness with nil for ready, or else with the reason. It returns when
-// the task has to be killed, or ctx ends.
-func probe(ctx context.Context, settings model.Settings, running task.Task, setReadiness func(error)) error {
-	check := func(p model.Probe) error { return get(ctx, running.Addr(), p) }
-	usage := func() (model.Usage, error) { return running.Usage(ctx) }
-	return (&prober{Settings: settings, check: check, started: running.Started, usage: usage, setReadiness: setReadiness}).run(ctx)
+// returns when the task has to be killed, or ctx ends.
+func (p *Provider) probe(ctx context.Context, in *instance, settings model.Settings, running task.Task) error {
+	return (&prober{
+		Settings:     settings,
+		check:        func(probe model.Probe) error { return get(ctx, running.Addr(), probe) },
+		started:      running.Started,
+		usage:        func() (model.Usage, error) { return running.Usage(ctx) },
+		pace:         func() pace { return p.pace(in) },
+		setReadiness: func(problem error) { p.setReadiness(in, problem) },
+	}).run(ctx)
+}
+
+// pace holds what decides whether a probe can be left out.
+type pace struct {
+	// An instance whose count of requests stands still is probed every stride periods.
+	requests uint64
+	stride   int
+}
+
+func (p *Provider) pace(in *instance) pace {
+	p.mu.Lock()
+	status, stride := in.status, len(p.instances)/crowd
+	p.mu.Unlock()
+	if stride <= 1 || p.config.Requests == nil {
+		return pace{stride: 1}
+	}
+	return pace{requests: p.config.Requests(status), stride: stride}
 }
 
 type prober struct {
 	model.Settings
-	check        func(model.Probe) error
-	started      func() error
-	usage        func() (model.Usage, error)
+	check   func(model.Probe) error
+	started func() error
+	usage   func() (model.Usage, error)
+	pace    func() pace
+	// setReadiness is called with nil for ready, or else with the reason.
 	setReadiness func(error)
 
 	ready, health streak
@@ -63,6 +90,19 @@ type prober struct {
 type streak struct {
 	passed, failed int
 	due            time.Time
+	// turn counts periods, and requests is the instance's count at the last.
+	turn     int
+	requests uint64
+}
+
+// next reports whether the probe is to be run now, and keeps to its rhythm.
+func (s *streak) next(now time.Time, probe model.Probe, pace pace) bool {
+	if now.Before(s.due) {
+		return false
+	}
+	idle := pace.requests == s.requests && s.passed >= probe.SuccessThreshold
+	s.due, s.turn, s.requests = now.Add(probe.Period-now.Sub(s.due)%probe.Period), s.turn+1, pace.requests
+	return !idle || s.turn%pace.stride == 0
 }
 
 func (s *streak) count(err error) {
@@ -82,6 +122,8 @@ func (p *prober) run(ctx context.Context) error {
 	p.answered = time.Now()
 	p.ready.due = p.answered.Add(p.Ready.Period)
 	p.health.due = p.answered.Add(max(p.Health.Period, p.Health.InitialDelay-p.answered.Sub(began)))
+	p.ready.turn = rand.N(1 << 16) // so that instances which start together take different turns
+	p.health.turn = p.ready.turn
 	for sleep(ctx, min(time.Until(p.ready.due), time.Until(p.health.due))) {
 		if err := p.round(time.Now()); err != nil {
 			return err
@@ -114,17 +156,16 @@ func (p *prober) awaitReady(ctx context.Context, began time.Time) bool {
 
 // round runs the probes that are due. Two that are alike share one request.
 func (p *prober) round(now time.Time) error {
-	readyDue, healthDue := !now.Before(p.ready.due), !now.Before(p.health.due)
+	pace := p.pace()
+	readyDue, healthDue := p.ready.next(now, p.Ready, pace), p.health.next(now, p.Health, pace)
 	var err error
 	if readyDue {
-		p.ready.due = now.Add(p.Ready.Period)
 		err = p.ask(p.Ready)
 		p.judgeReadiness(err)
 	}
 	if !healthDue {
 		return nil
 	}
-	p.health.due = now.Add(p.Health.Period)
 	if !readyDue || p.Health.Path != p.Ready.Path || p.Health.Timeout != p.Ready.Timeout {
 		err = p.ask(p.Health)
 	}

@@ -17,6 +17,10 @@ type patient struct {
 	onset, cure time.Duration
 	// working makes it use CPU all along.
 	working bool
+	// probed, if set, counts its probes.
+	probed *int
+	// crowded puts it among a thousand instances, and called gives it requests.
+	crowded, called bool
 }
 
 // follow probes with the default settings for an hour, and returns when the
@@ -29,6 +33,9 @@ func (p patient) follow(t *testing.T) (ready, unready, killed time.Duration) {
 	err := (&prober{
 		Settings: function(t, "f").Settings,
 		check: func(probe model.Probe) error {
+			if p.probed != nil {
+				*p.probed++
+			}
 			if age := time.Since(began); age < p.onset || p.cure > 0 && age >= p.cure {
 				return nil
 			}
@@ -43,6 +50,16 @@ func (p patient) follow(t *testing.T) (ready, unready, killed time.Duration) {
 				usage.CPU = time.Since(began) / 10
 			}
 			return usage, nil
+		},
+		pace: func() pace {
+			pace := pace{stride: 1}
+			if p.crowded {
+				pace.stride = 1000 / crowd
+			}
+			if p.called {
+				pace.requests = uint64(time.Since(began))
+			}
+			return pace
 		},
 		setReadiness: func(problem error) {
 			if problem == nil && ready == 0 {
@@ -66,16 +83,17 @@ func TestProbesTellSlowAndBusyFromDead(t *testing.T) {
 		// Each is expected within a second.
 		ready, unready, killed time.Duration
 	}{
-		"slow to start":           {patient{answer: broken, cure: 100 * s}, 100 * s, 0, 0},
-		"never starts":            {patient{answer: broken}, 0, 5 * m, 0},
-		"has no such path":        {patient{answer: errNoPath}, 0, 10 * s, 0},
-		"fails":                   {patient{answer: broken, onset: 9 * s}, 1, 14 * s, 14 * s},
-		"fails twice":             {patient{answer: broken, onset: 9 * s, cure: 13 * s}, 1, 0, 0},
-		"turns requests away":     {patient{answer: errRefusing, onset: 9 * s}, 1, 0, 0},
-		"computes for minutes":    {patient{answer: errSilent, onset: 9 * s, cure: 5 * m, working: true}, 1, 0, 0},
-		"computes for ever":       {patient{answer: errSilent, onset: 9 * s, working: true}, 1, 10*m + 13*s, 10*m + 13*s},
-		"waits on its one thread": {patient{answer: errSilent, onset: 9 * s, cure: m}, 1, 17 * s, 0},
-		"is frozen":               {patient{answer: errSilent, onset: 9 * s}, 1, 17 * s, 71 * s},
+		"slow to start":            {patient{answer: broken, cure: 100 * s}, 100 * s, 0, 0},
+		"never starts":             {patient{answer: broken}, 0, 5 * m, 0},
+		"has no such path":         {patient{answer: errNoPath}, 0, 10 * s, 0},
+		"fails":                    {patient{answer: broken, onset: 9 * s}, 1, 14 * s, 14 * s},
+		"fails in a crowd, in use": {patient{answer: broken, onset: 9 * s, crowded: true, called: true}, 1, 14 * s, 14 * s},
+		"fails twice":              {patient{answer: broken, onset: 9 * s, cure: 13 * s}, 1, 0, 0},
+		"turns requests away":      {patient{answer: errRefusing, onset: 9 * s}, 1, 0, 0},
+		"computes for minutes":     {patient{answer: errSilent, onset: 9 * s, cure: 5 * m, working: true}, 1, 0, 0},
+		"computes for ever":        {patient{answer: errSilent, onset: 9 * s, working: true}, 1, 10*m + 13*s, 10*m + 13*s},
+		"waits on its one thread":  {patient{answer: errSilent, onset: 9 * s, cure: m}, 1, 17 * s, 0},
+		"is frozen":                {patient{answer: errSilent, onset: 9 * s}, 1, 17 * s, 71 * s},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			ready, unready, killed := c.follow(t)
@@ -87,4 +105,16 @@ func TestProbesTellSlowAndBusyFromDead(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAnIdleInstanceInACrowdIsProbedInTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const onset = 200 * time.Second
+		var probed int
+		_, _, killed := patient{answer: errors.New("status 500"), onset: onset, crowded: true, probed: &probed}.follow(t)
+		// Its turn comes every 20 s, and from the first failure on every 2 s.
+		if probed > 15 || killed < onset || killed > onset+25*time.Second {
+			t.Errorf("it was probed %d times, and killed at %v", probed, killed)
+		}
+	})
 }

@@ -111,9 +111,7 @@ func (p *Provider) watch(in *instance, running task.Task) (problem string) {
 		settings.Ready.InitialDelay, settings.Health.InitialDelay, in.adopted = 0, 0, false
 	}
 	verdict := make(chan error, 1)
-	go func() {
-		verdict <- probe(ctx, settings, running, func(problem error) { p.setReadiness(in, problem) })
-	}()
+	go func() { verdict <- p.probe(ctx, in, settings, running) }()
 	select {
 	case <-running.Exited():
 		cancel()
