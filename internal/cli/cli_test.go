@@ -81,7 +81,7 @@ func TestCommandsPrintWhatTheGatewaySays(t *testing.T) {
 		t.Errorf("control characters got through: %q", &out)
 	}
 	says(t, &out, c.Explain(t.Context(), &out, "primes"),
-		"The cause is the network", "40 ms crossing the network ####################", "a0 it serves 100% of all requests for b0")
+		"The cause is the network", "40 ms crossing the network ####################", "a0 100% of its requests come from b0")
 	says(t, &out, c.Suggest(t.Context(), &out, "primes"), "annotations: neptune.response-time: 80ms neptune.memory: 48Mi", "80ms (now 40ms)")
 
 	if names, err := c.FunctionNames(t.Context()); !slices.Equal(names, []string{"primes", "cart.shop"}) {

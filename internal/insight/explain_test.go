@@ -84,13 +84,28 @@ func TestExplainSaysWhatEachInstanceIsFor(t *testing.T) {
 			calls{Function: "primes", From: "b0", To: "a0", Rate: 2, Handling: 10 * ms, CPU: 8 * ms})
 		x := explainPrimes(w)
 		equal(t, "verdict", x.Verdict, insight.Met)
-		equal(t, "a0", x.Placements[0].Why, "90% of its requests enter here; it serves 10% of all requests for b0, at most 40 ms away")
+		equal(t, "a0", x.Placements[0].Why, "90% of its requests enter here; 10% of its requests come from b0, at most 40 ms away")
 		equal(t, "far", x.Placements[1].Why, "kept warm: community c1 needs one instance for its next request")
 		var total float64
 		for _, part := range x.Breakdown {
 			total += part.Millis
 		}
 		equal(t, "sum of the breakdown", total, x.Traffic.MeanMillis)
+	})
+}
+
+func TestExplainFollowsARerouteAtOnce(t *testing.T) {
+	onEdge(t, func(t *testing.T, w *world, _ *model.Function) {
+		w.Play(15, calls{Function: "primes", From: "b0", To: "a0", Rate: 10, Handling: 10 * ms})
+		w.Edit(func(s *model.State) {
+			moved := s.Instances[0]
+			moved.ID, moved.Node = "primes-b0", "b0"
+			s.Instances = append(s.Instances, moved)
+			s.Plans["c0"].Functions[moved.Function].Routes[1].To = "b0"
+		})
+		x := explainPrimes(w)
+		contains(t, x.Placements[0].Why, "no request is routed here")
+		equal(t, "b0", x.Placements[1].Why, "100% of its requests enter here")
 	})
 }
 

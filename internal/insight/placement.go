@@ -48,7 +48,7 @@ func (e *evidence) purpose(target model.Target, instances []Instance) string {
 	default:
 		return "starting: routes shift to it once it is ready"
 	}
-	if served := e.served(target.Node); served != "" {
+	if served := e.served(target); served != "" {
 		return served
 	}
 	community := find(e.state.Communities, func(c model.Community) bool { return slices.Contains(c.Nodes, target.Node) })
@@ -61,38 +61,41 @@ func (e *evidence) purpose(target model.Target, instances []Instance) string {
 	case e.status.Replicas <= e.fn.MinReplicas():
 		return "kept warm: the function asks for at least " + count(e.fn.MinReplicas(), "instance")
 	}
-	return "no request comes here now; it stays until a plan gains by stopping it"
+	return "no request is routed here now; it stays until a plan gains by stopping it"
 }
 
-// served describes the requests that a node serves, or is empty if there are none.
-func (e *evidence) served(node string) string {
-	var total, entering, local, remote float64
-	var sources []string
-	var farthest time.Duration
+// served describes the requests that go to a target, or is empty if there are none.
+// It takes where they enter from the flows, and where they go from the routes:
+// the flows show a change of route only seconds later.
+func (e *evidence) served(target model.Target) string {
+	var total, local, remote float64
+	entering := map[string]float64{}
 	for _, flow := range e.status.Flows {
 		total += flow.Rate
-		if flow.From == node {
-			entering += flow.Rate
-		}
-		switch {
-		case flow.To != node:
-		case flow.From == node:
-			local += flow.Rate
+		entering[flow.From] += flow.Rate
+	}
+	var sources []string
+	var farthest time.Duration
+	for _, route := range e.status.Routes {
+		switch rate := entering[route.From] * route.Share; {
+		case route.Target() != target || rate == 0:
+		case route.From == route.To:
+			local += rate
 		default:
-			delay, _ := e.delays.Between(flow.From, node)
-			remote, sources, farthest = remote+flow.Rate, append(sources, flow.From), max(farthest, delay)
+			delay, _ := e.delays.Between(route.From, route.To)
+			remote, sources, farthest = remote+rate, append(sources, route.From), max(farthest, delay)
 		}
 	}
 	var reasons []string
-	if local > 0 {
-		reason := FormatShare(entering/total) + " of its requests enter here"
-		if local < 0.95*entering {
-			reason += ", and it serves " + FormatShare(local/entering) + " of those"
+	if here := entering[target.Node]; local > 0 {
+		reason := FormatShare(here/total) + " of its requests enter here"
+		if local < 0.95*here {
+			reason += ", and it serves " + FormatShare(local/here) + " of those"
 		}
 		reasons = append(reasons, reason)
 	}
 	if remote > 0 {
-		reasons = append(reasons, fmt.Sprintf("it serves %s of all requests for %s, at most %s away",
+		reasons = append(reasons, fmt.Sprintf("%s of its requests come from %s, at most %s away",
 			FormatShare(remote/total), listOf(sources), formatDuration(farthest)))
 	}
 	return strings.Join(reasons, "; ")
