@@ -45,4 +45,7 @@ type Usage struct {
 	Memory    Bytes         `json:"memoryBytes"`
 	// Limit is the grant that is really in force.
 	Limit Millicores `json:"limitMillis"`
+	// Initial is the limit that a pod was created with, for as long as no grant
+	// has replaced it. Limit is zero meanwhile.
+	Initial Millicores `json:"initialMillis,omitempty"`
 }

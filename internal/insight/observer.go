@@ -1,6 +1,7 @@
 package insight
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"sync"
@@ -207,6 +208,10 @@ func (o *Observer) gauge(id string) readings {
 	return readings{}
 }
 
+// reportOf returns an instance's last report, with the limit that is in force
+// whether or not it was granted.
 func (o *Observer) reportOf(instance *model.Instance) model.InstanceReport {
-	return o.reports[instance.Node].Instances[instance.ID]
+	report := o.reports[instance.Node].Instances[instance.ID]
+	report.Usage.Limit = cmp.Or(report.Usage.Limit, report.Usage.Initial)
+	return report
 }

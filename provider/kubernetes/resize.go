@@ -23,7 +23,9 @@ func (a *Agent) Usage(_ context.Context, instance model.Instance) (model.Usage, 
 	}
 	usage, err := a.cgroups.usage(pod.uid, pod.container)
 	if pod.grant == 0 {
-		usage.Limit = 0
+		// The first grant must be asked for even if it equals this limit, since it
+		// also raises the pod's request.
+		usage.Limit, usage.Initial = 0, usage.Limit
 	}
 	return usage, err
 }
