@@ -224,7 +224,7 @@ func (api apiServer) checkInstallation(ctx context.Context, namespace string) Fi
 	const check = "Installation"
 	_, err := call[metav1.APIGroup](ctx, api, "/apis/faas-neptune.dev", nil)
 	if errors.Is(err, model.ErrNotFound) {
-		if _, err := call[metav1.APIGroup](ctx, api, "/apis/openfaas.com", nil); err == nil {
+		if api.hasAnotherOpenFaaS(ctx) {
 			return Finding{check, Warning, "another OpenFaaS owns the Function resource", "Export its functions and remove it before you install the chart."}
 		}
 		return Finding{check, Note, "the chart is not installed", ""}
@@ -250,4 +250,12 @@ func (api apiServer) checkInstallation(ctx context.Context, namespace string) Fi
 		return Finding{check, Warning, "not ready: " + some(unready), fmt.Sprintf("See: kubectl describe pod -n %s %s", namespace, unready[0])}
 	}
 	return Finding{check, OK, fmt.Sprintf("all %d pods in namespace %s are ready", len(pods.Items), namespace), ""}
+}
+
+// hasAnotherOpenFaaS does not count the Function resource that an uninstalled
+// chart leaves behind.
+func (api apiServer) hasAnotherOpenFaaS(ctx context.Context) bool {
+	const path = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions/functions.openfaas.com"
+	definition, err := call[metav1.PartialObjectMetadata](ctx, api, path, nil)
+	return err == nil && definition.Labels["app.kubernetes.io/name"] != "faas-neptune"
 }

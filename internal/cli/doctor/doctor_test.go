@@ -85,6 +85,7 @@ func TestCluster(t *testing.T) {
 			"nodeInfo": {"operatingSystem": "linux", "architecture": "arm64", "kubeletVersion": %q}}}`, name, gpus, ready, kubelet)
 	}
 	const review = "/apis/authorization.k8s.io/v1/selfsubjectaccessreviews"
+	const functions = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions/functions.openfaas.com"
 	healthy := map[string]string{
 		"/version":      `{"gitVersion": "v1.35.1+k3s1"}`,
 		"/api/v1":       `{"resources": [{"name": "pods/resize"}]}`,
@@ -109,7 +110,11 @@ func TestCluster(t *testing.T) {
 			map[string]string{review: `{}`, "/api/v1/namespaces/openfaas": `{"metadata": {"labels": {"pod-security.kubernetes.io/enforce": "baseline"}}}`},
 			true, []string{"may not create customresourcedefinitions", `failed Pod Security namespace openfaas enforces "baseline"`},
 		},
-		"taken": {map[string]string{"/apis/openfaas.com": `{}`}, false, []string{"another OpenFaaS"}},
+		"taken": {map[string]string{functions: `{}`}, false, []string{"another OpenFaaS"}},
+		"uninstalled": {
+			map[string]string{functions: `{"metadata": {"labels": {"app.kubernetes.io/name": "faas-neptune"}}}`},
+			false, []string{"not installed"},
+		},
 		"installed": {
 			map[string]string{"/apis/faas-neptune.dev": `{}`, "/api/v1/namespaces/openfaas/pods": `{"items": [{"metadata": {"name": "agent-x"}}]}`},
 			false, []string{"not ready: agent-x"},
