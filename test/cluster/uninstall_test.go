@@ -36,4 +36,5 @@ func TestUninstallLeavesNothingRunning(t *testing.T) {
 			t.Errorf("%s is left", object)
 		}
 	}
+	c.awaitOutput(t, "doctor --cluster", `note +Installation +the chart is not installed`)
 }

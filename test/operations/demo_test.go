@@ -2,7 +2,6 @@ package operations_test
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,16 +12,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
-
-// matchAll returns an error that names the first pattern that the text lacks.
-func matchAll(text string, patterns ...string) error {
-	for _, pattern := range patterns {
-		if !regexp.MustCompile(pattern).MatchString(text) {
-			return fmt.Errorf("nothing matches %q in:\n%s", pattern, text)
-		}
-	}
-	return nil
-}
 
 func TestDemoShowsAllThreeLevelsToEveryCommand(t *testing.T) {
 	t.Parallel()
@@ -61,7 +50,7 @@ func TestDemoShowsAllThreeLevelsToEveryCommand(t *testing.T) {
 			testenv.Lacks(t, "the node level needs cgroups")
 		}
 		// Which nodes they are depends on how busy the machine is.
-		return matchAll(output(), `topology .* (left|joined)\n`, `community .* started on \w+: .* requests`, `node .* on \w+ (grew|shrank)`)
+		return testbed.MatchAll(output(), `topology .* (left|joined)\n`, `community .* started on \w+: .* requests`, `node .* on \w+ (grew|shrank)`)
 	})
 
 	gateway := strings.Fields(regexp.MustCompile(`--gateway .*`).FindString(output()))
@@ -79,7 +68,7 @@ func TestDemoShowsAllThreeLevelsToEveryCommand(t *testing.T) {
 		}
 		testbed.Eventually(t, "neptune "+command+" tells of it", func() error {
 			text, err := neptune(args...).CombinedOutput()
-			return errors.Join(err, matchAll(string(text), patterns...))
+			return errors.Join(err, testbed.MatchAll(string(text), patterns...))
 		})
 	}
 }

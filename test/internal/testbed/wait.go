@@ -1,7 +1,9 @@
 package testbed
 
 import (
+	"fmt"
 	"os"
+	"regexp"
 	"testing"
 	"time"
 )
@@ -25,6 +27,16 @@ func Eventually(tb testing.TB, what string, check func() error) {
 		}
 		time.Sleep(pause)
 	}
+}
+
+// MatchAll returns an error that names the first pattern that the text lacks.
+func MatchAll(text string, patterns ...string) error {
+	for _, pattern := range patterns {
+		if !regexp.MustCompile(pattern).MatchString(text) {
+			return fmt.Errorf("nothing matches %q in:\n%s", pattern, text)
+		}
+	}
+	return nil
 }
 
 // Lacks skips a test for want of something that a user's machine may not have.

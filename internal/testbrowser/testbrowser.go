@@ -1,4 +1,5 @@
-package dashboard
+// Package testbrowser drives a page in a real, headless Chromium.
+package testbrowser
 
 import (
 	"context"
@@ -19,8 +20,9 @@ import (
 
 var screenshots = flag.String("screenshots", "", "`directory` to save a picture of each state in")
 
-// startBrowser returns the context of a headless Chromium, which tabs share.
-func startBrowser(t *testing.T) context.Context {
+// Start returns the context of a browser, which tabs share. It can reach only the
+// one address.
+func Start(t *testing.T, address string) context.Context {
 	t.Helper()
 	var path string
 	for _, name := range []string{"chromium", "chromium-browser", "google-chrome"} {
@@ -33,7 +35,7 @@ func startBrowser(t *testing.T) context.Context {
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("hide-scrollbars", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE "+address), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.WSURLReadTimeout(time.Minute))
 	allocator, stopAllocator := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
 	browser, stop := chromedp.NewContext(allocator)
@@ -44,18 +46,19 @@ func startBrowser(t *testing.T) context.Context {
 	return browser
 }
 
-// tab is a page under test. A script error or a breach of the page's security
+// Tab is a page under test. A script error or a breach of the page's security
 // policy fails the test.
-type tab struct {
+type Tab struct {
 	t   *testing.T
 	ctx context.Context
 }
 
-func openTab(browser context.Context, t *testing.T, url string) tab {
+// Open loads a page in a new tab, which is light and 1440 by 900 pixels.
+func Open(browser context.Context, t *testing.T, url string) Tab {
 	t.Helper()
 	ctx, closeTab := chromedp.NewContext(browser)
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
-	page, console, done := tab{t, ctx}, chromedp.Console(ctx), make(chan struct{})
+	page, console, done := Tab{t, ctx}, chromedp.Console(ctx), make(chan struct{})
 	go func() {
 		defer close(done)
 		for message, err := range console {
@@ -68,24 +71,25 @@ func openTab(browser context.Context, t *testing.T, url string) tab {
 		}
 	}()
 	t.Cleanup(func() { cancel(); closeTab(); <-done })
-	page.resize(1440, 900)
-	page.prefer("light")
+	page.Resize(1440, 900)
+	page.Prefer("light")
 	page.do(chromedp.Navigate(url))
 	return page
 }
 
-func (p tab) do(steps ...chromedp.Action[chromedp.Void]) {
+func (p Tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	p.t.Helper()
 	if err := chromedp.Do(p.ctx, steps...); err != nil {
 		p.t.Fatal(err)
 	}
 }
 
-func (p tab) resize(width, height int64) { p.do(chromedp.EmulateViewport(width, height)) }
+// Resize sets the size of the window.
+func (p Tab) Resize(width, height int64) { p.do(chromedp.EmulateViewport(width, height)) }
 
-// prefer sets the system's colour scheme. It also stops animations, which cost
+// Prefer sets the system's colour scheme. It also stops animations, which cost
 // CPU and change no outcome.
-func (p tab) prefer(scheme string) {
+func (p Tab) Prefer(scheme string) {
 	p.t.Helper()
 	_, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{
 		{Name: "prefers-color-scheme", Value: scheme}, {Name: "prefers-reduced-motion", Value: "reduce"},
@@ -95,8 +99,8 @@ func (p tab) prefer(scheme string) {
 	}
 }
 
-// eval returns a script's result as text. In it, $ and $$ select elements.
-func (p tab) eval(script string) string {
+// Eval returns a script's result as text. In it, $ and $$ select elements.
+func (p Tab) Eval(script string) string {
 	p.t.Helper()
 	const wrapper = `(async ($, $$) => String(await (%s)))((s) => document.querySelector(s), (s) => [...document.querySelectorAll(s)])`
 	result, err := chromedp.Run(p.ctx, chromedp.Evaluate[string](fmt.Sprintf(wrapper, script), chromedp.EvalAwaitPromise))
@@ -106,10 +110,10 @@ func (p tab) eval(script string) string {
 	return result
 }
 
-func (p tab) await(script, want string, matches func(got string) bool) {
+func (p Tab) await(script, want string, matches func(got string) bool) {
 	p.t.Helper()
 	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(50 * time.Millisecond) {
-		got := p.eval(script)
+		got := p.Eval(script)
 		if matches(got) {
 			return
 		}
@@ -119,14 +123,14 @@ func (p tab) await(script, want string, matches func(got string) bool) {
 	}
 }
 
-// expect waits until a script gives a result.
-func (p tab) expect(script, want string) {
+// Expect waits until a script gives a result.
+func (p Tab) Expect(script, want string) {
 	p.t.Helper()
 	p.await(script, want, func(got string) bool { return got == want })
 }
 
-// shows waits until a visible element holds each text, with white space evened out.
-func (p tab) shows(selector string, texts ...string) {
+// Shows waits until a visible element holds each text, with white space evened out.
+func (p Tab) Shows(selector string, texts ...string) {
 	p.t.Helper()
 	script := fmt.Sprintf(`$$(%q).filter((e) => e.checkVisibility()).map((e) => e.innerText ?? e.textContent).join(" ")`, selector)
 	for _, text := range texts {
@@ -134,12 +138,14 @@ func (p tab) shows(selector string, texts ...string) {
 	}
 }
 
-func (p tab) press(keys string) {
+// Press types keys into whatever has the focus.
+func (p Tab) Press(keys string) {
 	p.t.Helper()
 	p.do(chromedp.KeyEvent(keys))
 }
 
-func (p tab) capture(name string) {
+// Capture saves a picture of the whole page, if the flag -screenshots is set.
+func (p Tab) Capture(name string) {
 	p.t.Helper()
 	if *screenshots == "" {
 		return
