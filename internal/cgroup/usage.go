@@ -20,9 +20,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// Mount is where Linux systems keep their cgroups.
-const Mount = "/sys/fs/cgroup"
-
 // Group is one cgroup. Version 1 keeps it in a directory for each controller,
 // and version 2 in one for all.
 type Group struct {

@@ -129,7 +129,7 @@ func settled(b *testing.B, nodes, functions int, seed uint64, roomy bool) Proble
 
 // BenchmarkLargest reports how the largest problems keep to the time limit.
 func BenchmarkLargest(b *testing.B) {
-	for _, size := range [][2]int{{100, 400}, {MaxNodes, MaxFunctions}} {
+	for _, size := range [][2]int{{100, 400}, {maxNodes, maxFunctions}} {
 		b.Run(fmt.Sprintf("%dx%d", size[0], size[1]), func(b *testing.B) {
 			p, unserved := generate(size[0], size[1], 1), 0.0
 			for b.Loop() {

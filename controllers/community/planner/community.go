@@ -130,7 +130,7 @@ func (fn *Function) least() int { return max(1, fn.MinInstances) }
 
 func (fn *Function) most() int {
 	if fn.MaxInstances == 0 {
-		return MaxNodes * maxTenants
+		return maxNodes * maxTenants
 	}
 	return fn.MaxInstances
 }

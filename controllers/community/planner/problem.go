@@ -4,8 +4,8 @@ import "github.com/faas-neptune/faas-neptune/model"
 
 // Limits on the size of a problem.
 const (
-	MaxNodes     = 200
-	MaxFunctions = 2000
+	maxNodes     = 200
+	maxFunctions = 2000
 )
 
 const (

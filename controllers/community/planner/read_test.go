@@ -93,14 +93,14 @@ func TestSolveRefusesWhatJSONCannotHold(t *testing.T) {
 
 func TestAnOversizedProblemIsRefusedBeforeTheRestIsParsed(t *testing.T) {
 	for want, text := range map[string]string{
-		"more than 200 nodes":      `{"nodes": [` + strings.Repeat(`{"cores": 1, "memoryMiB": 1},`, MaxNodes+1) + "not JSON",
-		"more than 2000 functions": `{"functions": [` + strings.Repeat(`{"memoryMiB": 1, "maxDelayMs": 1},`, MaxFunctions+1) + "not JSON",
+		"more than 200 nodes":      `{"nodes": [` + strings.Repeat(`{"cores": 1, "memoryMiB": 1},`, maxNodes+1) + "not JSON",
+		"more than 2000 functions": `{"functions": [` + strings.Repeat(`{"memoryMiB": 1, "maxDelayMs": 1},`, maxFunctions+1) + "not JSON",
 	} {
 		if _, err := ReadProblem(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("error %v, want one that says %s", err, want)
 		}
 	}
-	if _, err := Solve(t.Context(), line(MaxNodes+1), Options{}); err == nil {
+	if _, err := Solve(t.Context(), line(maxNodes+1), Options{}); err == nil {
 		t.Error("Solve took too many nodes")
 	}
 }

@@ -59,10 +59,10 @@ func (p *Problem) validate() (nodes, functions names, err error) {
 
 func checkSize(nodes, functions int) error {
 	switch {
-	case nodes > MaxNodes:
-		return fmt.Errorf("there are more than %d nodes: split them into smaller communities", MaxNodes)
-	case functions > MaxFunctions:
-		return fmt.Errorf("there are more than %d functions, which is the most that one community can plan", MaxFunctions)
+	case nodes > maxNodes:
+		return fmt.Errorf("there are more than %d nodes: split them into smaller communities", maxNodes)
+	case functions > maxFunctions:
+		return fmt.Errorf("there are more than %d functions, which is the most that one community can plan", maxFunctions)
 	}
 	return nil
 }
