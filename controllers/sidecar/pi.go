@@ -3,14 +3,17 @@ package sidecar
 import (
 	"math"
 	"time"
+
+	"github.com/faas-neptune/faas-neptune/model"
 )
 
 // All amounts of CPU in this file are in cores, and all times in seconds.
 const (
 	// fullSpeed lets one thread run without ever being held back.
 	fullSpeed = 1.0
-	// startNeed is what a starting instance gets even on a busy node.
-	startNeed = 0.1
+	// startNeed is what a starting instance gets even on a busy node, and startIdle
+	// what it holds while it waits for something other than CPU.
+	startNeed, startIdle = 0.1, 0.03
 	// untried is held for an instance whose requests' cost is not yet known.
 	untried = 0.25
 
@@ -42,11 +45,16 @@ type PI struct {
 	rescuer    rescuer
 	bestEffort bestEffort
 	proposal   Proposal
+	// working is the need when the instance was last ready.
+	working model.Millicores
 }
 
 // Propose implements [Policy].
 func (p *PI) Propose(o Observation) Proposal {
 	p.rescuer.note(o)
+	if p.last.Ready {
+		p.working = p.proposal.Need
+	}
 	if o.Nimble && o.Ready && o.Goal.ResponseTime > 0 && !p.rescuer.futile() {
 		return p.proposeLean(o)
 	}
@@ -75,7 +83,7 @@ func (p *PI) proposeLean(o Observation) Proposal {
 		// The first request is taken to be a dear one, and teaches the cost at once.
 		cost = o.Goal.SetPoint.Seconds() / 4
 	}
-	extra, watch := p.rescuer.lend(o, cost)
+	lent, watch := p.rescuer.lend(o, cost)
 	first := !p.estimates.known() && o.Load.Completed > p.last.Load.Completed
 	if o.At.Sub(p.last.At) >= leanWindow || first || o.Goal != p.last.Goal || !p.last.Ready {
 		if w, measured := between(p.last, o); measured {
@@ -89,8 +97,8 @@ func (p *PI) proposeLean(o Observation) Proposal {
 	}
 	need := o.Goal.Clamp(p.proposal.Need)
 	// What is held out of caution must not keep a loan from another instance.
-	proposal := Proposal{Need: need, Want: o.Goal.Clamp(max(need+millicores(extra), p.proposal.Want)), Watch: watch}
-	if extra > 0 {
+	proposal := Proposal{Need: need, Want: o.Goal.Clamp(max(need, millicores(lent), p.proposal.Want)), Watch: watch}
+	if millicores(lent) > need {
 		proposal.Priority = Loan
 	}
 	return proposal
@@ -128,7 +136,7 @@ func (p *PI) background(w window, cores float64) float64 {
 // one that fails its readiness probe under load: neither loses what it has.
 func (p *PI) starting(o Observation) Proposal {
 	proposal := Proposal{
-		Need:   max(p.proposal.Need, millicores(startNeed)),
+		Need:   max(p.working, millicores(startNeed)),
 		Want:   max(o.Usage.Limit, millicores(2*fullSpeed)),
 		MaxAge: o.Goal.SetPoint,
 	}
@@ -136,8 +144,9 @@ func (p *PI) starting(o Observation) Proposal {
 	switch {
 	case o.Ready && o.Usage.Limit > 0:
 		proposal.Need, proposal.Want = o.Usage.Limit, o.Usage.Limit
-	case o.Usage.CPU > 0 && !p.last.Ready && p.last.Usage.CPU > 0 && used >= 0 && used < length*startNeed/2:
+	case o.Usage.CPU > 0 && !p.last.Ready && p.last.Usage.CPU > 0 && used >= 0 && used < length*startIdle/2:
 		// It has run, and now waits for something other than CPU.
+		proposal.Need = max(p.working, millicores(startIdle))
 		proposal.Want = proposal.Need
 	}
 	return proposal

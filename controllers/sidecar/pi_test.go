@@ -126,7 +126,7 @@ func TestAStartingInstanceGetsExtraCPUWhileItUsesIt(t *testing.T) {
 	for i, step := range []struct {
 		used time.Duration
 		want model.Millicores
-	}{{0, 2000}, {0, 2000}, {time.Second, 2000}, {900 * ms, 2000}, {ms, 100}, {100 * ms, 2000}} {
+	}{{0, 2000}, {0, 2000}, {time.Second, 2000}, {900 * ms, 2000}, {ms, 30}, {100 * ms, 2000}} {
 		o.At, o.Usage.CPU = o.At.Add(time.Second), o.Usage.CPU+step.used
 		if o.Usage.Limit = policy.Propose(o).Want; o.Usage.Limit != step.want {
 			t.Errorf("second %d, after using %v: got %v, want %v", i, step.used, o.Usage.Limit, step.want)

@@ -41,15 +41,37 @@ func TestALoanCoversTheRequestAndIsTakenBack(t *testing.T) {
 	age := p.proposal.Watch.Age
 	p.look(ms, 0, age, true)
 	hold := p.proposal.Watch.Again
-	if lent := duration((p.limit() - base).Cores() * hold.Seconds()); lent < p.cost || lent > 2*p.cost || age+hold > 200*ms {
+	if lent := duration(p.limit().Cores() * hold.Seconds()); lent < p.cost || lent > 2*p.cost || age+hold > 200*ms {
 		t.Fatalf("at the age of %v it was lent %v of CPU time, over %v", age, lent, hold)
 	}
 	if hold < p.o.Goal.QuotaPeriod {
 		t.Errorf("the loan lasts %v, which is less than a quota period", hold)
 	}
 	// It is still there, and has left most of the loan unused: it waits on something.
-	if p.look(hold, ms, age+hold, false); p.limit() != base {
+	for range 2 {
+		age += hold
+		p.look(hold, ms, age, false)
+	}
+	if p.limit() != base {
 		t.Errorf("it keeps %v, from %v", p.limit(), base)
+	}
+}
+
+func TestARescuedRequestIsFollowedThroughAWait(t *testing.T) {
+	p := nimblePlant()
+	base, age := p.limit(), p.proposal.Watch.Age
+	p.look(ms, 0, age, true)
+	for range 4 {
+		hold := p.proposal.Watch.Again
+		if hold == 0 {
+			t.Fatalf("a request of %v is no longer watched", age)
+		}
+		age += hold
+		p.look(hold, 0, age, false)
+	}
+	hold := p.proposal.Watch.Again
+	if p.look(hold, duration(base.Cores()*hold.Seconds()), age+hold, false); p.limit() <= base {
+		t.Errorf("back at work, it gets %v, from %v", p.limit(), base)
 	}
 }
 
