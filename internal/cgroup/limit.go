@@ -3,9 +3,7 @@ package cgroup
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
-	"strconv"
 	"syscall"
 	"time"
 
@@ -101,17 +99,3 @@ func (g Group) SetMemory(limit model.Bytes) error {
 	_ = writeInt(g.memory, swapFile, swap) // absent or refused with no swap accounting
 	return nil
 }
-
-func write(dir, file, text string) error {
-	if dir == "" {
-		return &os.PathError{Op: "open", Path: file, Err: os.ErrNotExist}
-	}
-	f, err := os.OpenFile(filepath.Join(dir, file), os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	_, err = f.WriteString(text)
-	return errors.Join(err, f.Close())
-}
-
-func writeInt(dir, file string, n int64) error { return write(dir, file, strconv.FormatInt(n, 10)) }

@@ -13,7 +13,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"time"
 
@@ -66,11 +65,20 @@ func (g Group) Child(path string) Group {
 // Memory, the working set, is 0 with no memory controller. For a group that has
 // gone, the error matches [os.ErrNotExist].
 func (g Group) Usage() (model.Usage, error) {
+	usage, err := g.CPUUsage()
+	if err == nil {
+		usage.Memory = g.WorkingSet()
+	}
+	return usage, err
+}
+
+// CPUUsage is [Group.Usage] without the memory, which costs the most to read.
+func (g Group) CPUUsage() (model.Usage, error) {
 	stat, err := read(g.cpu, "cpu.stat")
 	if err != nil {
 		return model.Usage{}, err
 	}
-	usage := model.Usage{Memory: g.workingSet()}
+	var usage model.Usage
 	if g.unified {
 		usage.CPU = time.Duration(field(stat, "usage_usec")) * time.Microsecond
 		usage.Throttled = time.Duration(field(stat, "throttled_usec")) * time.Microsecond
@@ -113,9 +121,9 @@ func (g Group) bandwidth() (quota, period int64, err error) {
 	return quota, period, nil
 }
 
-// workingSet leaves out the page cache that the kernel would drop first, as the
+// WorkingSet leaves out the page cache that the kernel would drop first, as the
 // kubelet and "docker stats" do.
-func (g Group) workingSet() model.Bytes {
+func (g Group) WorkingSet() model.Bytes {
 	file, inactive := "memory.usage_in_bytes", "total_inactive_file"
 	if g.unified {
 		file, inactive = "memory.current", "inactive_file"
@@ -136,35 +144,4 @@ func (g Group) OOMKills() int {
 	}
 	events, _ := read(g.memory, file)
 	return int(field(events, "oom_kill"))
-}
-
-func read(dir, file string) (string, error) {
-	if dir == "" {
-		return "", &os.PathError{Op: "open", Path: file, Err: os.ErrNotExist}
-	}
-	text, err := os.ReadFile(filepath.Join(dir, file))
-	return strings.TrimSpace(string(text)), err
-}
-
-func readInt(dir, file string) (int64, error) {
-	text, err := read(dir, file)
-	if err != nil {
-		return 0, err
-	}
-	n, err := strconv.ParseInt(text, 10, 64)
-	if err != nil {
-		return 0, fmt.Errorf("%s: %w", filepath.Join(dir, file), err)
-	}
-	return n, nil
-}
-
-// field finds a key in lines of "key number". An absent key counts 0.
-func field(text, key string) int64 {
-	for line := range strings.Lines(text) {
-		if name, value, _ := strings.Cut(line, " "); name == key {
-			n, _ := strconv.ParseInt(strings.TrimSpace(value), 10, 64)
-			return n
-		}
-	}
-	return 0
 }

@@ -21,6 +21,14 @@ import (
 
 const searchPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
+// memoryAge is how long a reading of an instance's memory is good for.
+const memoryAge = 250 * time.Millisecond
+
+type memoryReading struct {
+	at   time.Time
+	size model.Bytes
+}
+
 type process struct {
 	runtime *Runtime
 	dir     string
@@ -28,6 +36,7 @@ type process struct {
 	group   cgroup.Group // zero with no root
 	cmd     *exec.Cmd
 	granted atomic.Int64
+	memory  atomic.Pointer[memoryReading]
 
 	output  *os.File
 	drained chan struct{}
@@ -153,16 +162,29 @@ func (p *process) Resize(_ context.Context, cpu model.Millicores) error {
 
 // Usage takes from /proc whatever the cgroup cannot tell.
 func (p *process) Usage(context.Context) (model.Usage, error) {
-	usage, err := p.group.Usage()
-	if err != nil {
+	usage, err := p.group.CPUUsage()
+	switch {
+	case err != nil:
 		usage.CPU, usage.Memory = p.runtime.census.usage(p.PID())
-	} else if p.runtime.noMemory != nil {
+	case p.runtime.noMemory != nil:
 		_, usage.Memory = p.runtime.census.usage(p.PID())
+	default:
+		usage.Memory = p.workingSet()
 	}
 	if usage.Limit == 0 {
 		usage.Limit = model.Millicores(p.granted.Load())
 	}
 	return usage, nil
+}
+
+// workingSet spares the kernel a count of pages for each loan of CPU.
+func (p *process) workingSet() model.Bytes {
+	last := p.memory.Load()
+	if last == nil || time.Since(last.at) > memoryAge {
+		last = &memoryReading{at: time.Now(), size: p.group.WorkingSet()}
+		p.memory.Store(last)
+	}
+	return last.size
 }
 
 func (p *process) Terminate(context.Context) error {
