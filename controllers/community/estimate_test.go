@@ -36,6 +36,17 @@ func TestRateIsQuietWhenSteadyAndQuickAfterAStep(t *testing.T) {
 	}
 }
 
+func TestASparseStreamOutlastsAQuietMinuteAndThenEnds(t *testing.T) {
+	r, random := &rate{points: []point{{}}}, rand.New(rand.NewPCG(7, 7))
+	feed(r, random, 0.05, 600)
+	if feed(r, random, 0, 90); r.perSecond() == 0 || r.perSecond() > 0.1 {
+		t.Errorf("a stream of 0.05 a second counts as %v after 90 quiet seconds", r.perSecond())
+	}
+	if feed(r, random, 0, 240); r.perSecond() != 0 {
+		t.Errorf("it still counts as %v", r.perSecond())
+	}
+}
+
 func TestCostLeavesOutIdleCPU(t *testing.T) {
 	c, at := newCosts(time.Minute), model.Target{Node: "a0", Device: model.CPU}
 	p := c.profile(id("f"))

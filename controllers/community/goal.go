@@ -91,6 +91,9 @@ func tenants(s *scene) []string {
 	return ids
 }
 
+// periodOver is the one reason to plan that is not urgent.
+const periodOver = "period over"
+
 // due returns why a new goal is needed now, or "".
 func (c *Controller) due(now time.Time, s *scene) string {
 	g := c.goal
@@ -107,7 +110,7 @@ func (c *Controller) due(now time.Time, s *scene) string {
 	case c.failures.changed:
 		return "instances failed to start"
 	case !now.Before(g.expires):
-		return "period over"
+		return periodOver
 	case c.config.TimerOnly || now.Sub(g.made) < c.config.Window*2/5:
 		return ""
 	case c.demand.shifted:
@@ -190,7 +193,7 @@ func (c *Controller) replan(ctx context.Context, now time.Time, s *scene, why st
 	c.demand.shifted, c.demand.strained, c.failures.changed = false, false, false
 
 	problem := c.problem(now, s)
-	plan, err := solve(ctx, problem, c.config.Planner)
+	plan, err := search(ctx, problem, c.config.Planner, why == periodOver)
 	if err != nil {
 		if c.goal != nil {
 			next.functions, next.demand = c.goal.functions, c.goal.demand
@@ -216,33 +219,6 @@ func (c *Controller) replan(ctx context.Context, now time.Time, s *scene, why st
 	}
 	c.goal = next
 	return nil
-}
-
-// solve asks the planner. The CPU that idle instances hold is a wish, not a
-// need, so it is given up before any function is left with no instance.
-func solve(ctx context.Context, problem planner.Problem, options planner.Options) (planner.Plan, error) {
-	plan, err := planner.Solve(ctx, problem, options)
-	if err != nil || !slices.ContainsFunc(plan.Shortfalls, func(s planner.Shortfall) bool { return s.Unplaced }) {
-		return plan, err
-	}
-	problem.Functions = slices.Clone(problem.Functions)
-	for i := range problem.Functions {
-		problem.Functions[i].IdleCores = min(problem.Functions[i].IdleCores, model.MinCPU.Cores())
-	}
-	lean, err := planner.Solve(ctx, problem, options)
-	if err == nil && unplaced(lean) < unplaced(plan) {
-		return lean, nil
-	}
-	return plan, nil
-}
-
-func unplaced(plan planner.Plan) (count int) {
-	for _, shortfall := range plan.Shortfalls {
-		if shortfall.Unplaced {
-			count++
-		}
-	}
-	return count
 }
 
 // read fills the goal from the planner's answer.

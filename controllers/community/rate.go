@@ -27,12 +27,15 @@ const (
 	minSigmas = 4.5
 )
 
+// A stream with fewer requests than this in a horizon is averaged over up to so many.
+const sparseRequests, sparseHorizons = 20, 5
+
 // add notes the requests that came since the last call, and reports whether the
 // rate has changed. A rise is believed within the window. A fall has to last
 // for three, because giving up capacity too soon costs more than holding it.
 func (r *rate) add(at time.Time, requests uint64, window, horizon time.Duration) (changed bool) {
 	r.points = append(r.points, point{at, r.last().total + requests})
-	r.points = slices.Delete(r.points, 0, r.split(max(horizon, 4*window)))
+	r.forget(max(horizon, 4*window))
 
 	for _, test := range []struct {
 		span time.Duration
@@ -44,6 +47,13 @@ func (r *rate) add(at time.Time, requests uint64, window, horizon time.Duration)
 		}
 	}
 	return false
+}
+
+// forget drops what is older than the horizon. A sparse stream is given longer, or
+// each of its requests would make it come and go, and its instances with it.
+func (r *rate) forget(horizon time.Duration) {
+	enough := sort.Search(len(r.points), func(i int) bool { return r.last().total-r.points[i].total < sparseRequests }) - 1
+	r.points = slices.Delete(r.points, 0, max(min(r.split(horizon), enough), r.split(sparseHorizons*horizon)))
 }
 
 // split returns the newest point that is at least span old, or else the oldest.
