@@ -70,8 +70,10 @@ type Recovery struct {
 	// LocalSeconds is when over 95% of requests were served locally for good.
 	LocalSeconds float64 `json:"localAfterSeconds"`
 	// SwingPct is the standard deviation of the allocation, as a share of its
-	// mean, in the second half of the time that the new load lasts.
-	SwingPct float64 `json:"swingPct"`
+	// mean, in the second half of the time that the new load lasts. LoadSwingPct is
+	// the same of the number of requests, which an allocation may follow.
+	SwingPct     float64 `json:"swingPct"`
+	LoadSwingPct float64 `json:"loadSwingPct"`
 }
 
 // Series is a run over time, in bins of equal width.
@@ -175,7 +177,7 @@ func (r *Recorder) recovery(at, until time.Duration) Recovery {
 		target = max(target, f.ResponseTime)
 	}
 	recovery := Recovery{AtSeconds: at.Seconds(), LastsSeconds: (until - at).Seconds()}
-	var late []float64
+	var held, load []float64
 	for i := at / r.width; i < until/r.width; i++ {
 		bin, end := r.bins[i], ((i+1)*r.width - at).Seconds()
 		if bin.took > target*time.Duration(bin.requests) || bin.failed > 0 {
@@ -185,12 +187,16 @@ func (r *Recorder) recovery(at, until time.Duration) Recovery {
 			recovery.LocalSeconds = end
 		}
 		if i*r.width >= (at+until)/2 {
-			late = append(late, bin.held)
+			held, load = append(held, bin.held), append(load, float64(bin.requests))
 		}
 	}
-	swing := SpreadOf(late)
-	recovery.SwingPct = ratio(100*swing.Deviation, swing.Mean)
+	recovery.SwingPct, recovery.LoadSwingPct = swingPct(held), swingPct(load)
 	return recovery
+}
+
+func swingPct(values []float64) float64 {
+	spread := SpreadOf(values)
+	return ratio(100*spread.Deviation, spread.Mean)
 }
 
 func quantiles(h model.Histogram) (ms [5]float64) {

@@ -95,8 +95,8 @@ func recoveryTable(r eval.Result) table {
 	t := table{
 		Title: "After a shift in the load",
 		Note: "The worst run: when the mean response time stayed under the target, when over 95% of requests stayed " +
-			"in their area, and the allocation's standard deviation once the new load had lasted half its time.",
-		Rows: [][]string{{"policy", "shift at s", "under target after s", "local after s", "swing %"}},
+			"in their area, and the standard deviations of the allocation and of the load once that had lasted half its time.",
+		Rows: [][]string{{"policy", "shift at s", "under target after s", "local after s", "swing %", "load swing %"}},
 	}
 	for _, p := range r.Policies {
 		for i, worst := range p.Runs[0].Recoveries {
@@ -104,6 +104,7 @@ func recoveryTable(r eval.Result) table {
 				worst.TargetSeconds = max(worst.TargetSeconds, run.Recoveries[i].TargetSeconds)
 				worst.LocalSeconds = max(worst.LocalSeconds, run.Recoveries[i].LocalSeconds)
 				worst.SwingPct = max(worst.SwingPct, run.Recoveries[i].SwingPct)
+				worst.LoadSwingPct = max(worst.LoadSwingPct, run.Recoveries[i].LoadSwingPct)
 			}
 			after := func(seconds float64) string {
 				if seconds > worst.LastsSeconds-p.Runs[0].Series.BinSeconds {
@@ -112,7 +113,8 @@ func recoveryTable(r eval.Result) table {
 				return fmt.Sprintf("%.0f", seconds)
 			}
 			t.Rows = append(t.Rows, []string{
-				p.Label, fmt.Sprintf("%.0f", worst.AtSeconds), after(worst.TargetSeconds), after(worst.LocalSeconds), number(worst.SwingPct),
+				p.Label, fmt.Sprintf("%.0f", worst.AtSeconds), after(worst.TargetSeconds), after(worst.LocalSeconds),
+				number(worst.SwingPct), number(worst.LoadSwingPct),
 			})
 		}
 	}
