@@ -3,6 +3,8 @@ package topology
 import (
 	"sync"
 	"time"
+
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 )
 
 const (
@@ -35,7 +37,7 @@ func (p *probe) watch(epoch time.Time) {
 			// A new connection takes three round trips.
 			allowed = max(patience, 4*peer.rtt)
 		})
-		if !p.sleep(pingInterval - time.Since(epoch)%pingInterval) {
+		if !sleep.For(p.ctx, pingInterval-time.Since(epoch)%pingInterval) {
 			return
 		}
 	}
@@ -54,23 +56,12 @@ func (p *probe) confirm(rtt time.Duration) time.Duration {
 func (p *probe) lose() { p.change(func(peer *peer) { peer.lost = true }) }
 
 func (p *probe) pingUntilAnswered() (rtt time.Duration, ok bool) {
-	for pause := time.Duration(0); p.sleep(pause); pause = min(pause+retryInterval, pingInterval) {
+	for pause := time.Duration(0); sleep.For(p.ctx, pause); pause = min(pause+retryInterval, pingInterval) {
 		if rtt, err := p.pinger.ping(p.ctx); err == nil {
 			return rtt, true
 		}
 	}
 	return 0, false
-}
-
-// sleep reports whether the probe should go on.
-func (p *probe) sleep(d time.Duration) bool {
-	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-p.ctx.Done():
-		}
-	}
-	return p.ctx.Err() == nil
 }
 
 // alarm calls ring once this process has been running for the given time. It

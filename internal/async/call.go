@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -88,7 +89,7 @@ func (l *lane) insist(ctx context.Context, r record) (result, bool) {
 			return res, false
 		case !res.unrun() || res.rest != nil || time.Since(began) > timing.patience || l.missingFor() > timing.absence:
 			return res, true
-		case !sleep(l.session.taking, backOff(model.Retry{MinWait: 50 * time.Millisecond, MaxWait: 2 * time.Second}, try)):
+		case !sleep.For(l.session.taking, backOff(model.Retry{MinWait: 50 * time.Millisecond, MaxWait: 2 * time.Second}, try)):
 			return res, false
 		}
 	}

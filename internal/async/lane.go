@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -63,7 +64,7 @@ func (l *lane) run(ctx context.Context) {
 		consumer = nil
 		if !errors.Is(err, nats.ErrTimeout) && !errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
 			l.log.Debug("cannot take an async call", "error", err)
-			sleep(ctx, config.timing.lease/10)
+			sleep.For(ctx, config.timing.lease/10)
 		}
 	}
 }
@@ -125,7 +126,7 @@ func renew(message jetstream.Msg, period time.Duration) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var renewer sync.WaitGroup
 	renewer.Go(func() {
-		for sleep(ctx, period) {
+		for sleep.For(ctx, period) {
 			_ = message.InProgress() // the next one may get through
 		}
 	})
@@ -143,14 +144,4 @@ func backOff(policy model.Retry, attempt int) time.Duration {
 		wait *= 2
 	}
 	return min(wait+rand.N(wait/4+1), policy.MaxWait)
-}
-
-// sleep is false when ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

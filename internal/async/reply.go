@@ -8,6 +8,8 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 )
 
 // reply is the record of a call's callback.
@@ -41,7 +43,7 @@ func (l *lane) firstCallback(ctx context.Context, reply record, rest io.Reader) 
 			return verdict{}
 		}
 		// The queue has no room for it, so it waits in memory.
-		if !sleep(l.session.taking, v.after) {
+		if !sleep.For(l.session.taking, v.after) {
 			return v
 		}
 	}

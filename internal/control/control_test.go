@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/controllers/community"
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/internal/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -41,7 +42,7 @@ func (r *rig) fetch(ctx context.Context, node model.Node, after time.Time) (mode
 	if r.down.Load() {
 		return model.Report{}, errors.New("connection refused")
 	}
-	pause(ctx, time.Until(after.Add(time.Second)))
+	sleep.For(ctx, time.Until(after.Add(time.Second)))
 	return model.Report{Node: node.Name, At: time.Now()}, ctx.Err()
 }
 

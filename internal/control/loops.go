@@ -7,6 +7,7 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/controllers/community"
 	"github.com/faas-neptune/faas-neptune/controllers/topology"
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -70,7 +71,7 @@ func (p *Plane) loop(ctx context.Context, name string, step step) {
 			p.config.Log.Error("control step failed", "controller", name, "error", err)
 		}
 		if took := time.Since(began); took > time.Millisecond {
-			pause(ctx, min(took, longestRest))
+			sleep.For(ctx, min(took, longestRest))
 		}
 
 		timer.Reset(heartbeat)

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -35,7 +36,7 @@ func (p *Plane) poll(ctx context.Context, name string) {
 			p.config.Log.Warn("node does not report", "node", name, "error", err)
 			p.setReport(name, nil)
 		}
-		pause(ctx, retryAfter)
+		sleep.For(ctx, retryAfter)
 	}
 }
 
@@ -61,11 +62,4 @@ func (p *Plane) setReport(name string, report *model.Report) {
 		}
 		return reports
 	})
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

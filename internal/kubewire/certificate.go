@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"sync/atomic"
 	"time"
+
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 )
 
 // renewalPoll is how often the certificate is read again.
@@ -31,7 +33,7 @@ func (c *certificate) load() error {
 }
 
 func (c *certificate) follow(ctx context.Context, log *slog.Logger) {
-	for pause(ctx, renewalPoll) {
+	for sleep.For(ctx, renewalPoll) {
 		if err := c.load(); err != nil {
 			log.Warn("keeping the last certificate", "error", err)
 		}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 )
 
 // checkPatience is how long a fresh installation may take to settle.
@@ -40,7 +41,7 @@ func Check(ctx context.Context, config Config, out io.Writer) error {
 			describe(out, status)
 			return nil
 		}
-		if time.Now().After(deadline) || !pause(ctx, time.Second) {
+		if time.Now().After(deadline) || !sleep.For(ctx, time.Second) {
 			return err
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/faas-neptune/faas-neptune/internal/async"
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 )
 
 const (
@@ -80,7 +81,7 @@ func (h *handover) open(ctx context.Context) *async.Queue {
 			told = err.Error()
 			h.config.Log.Log(ctx, level, "waiting for the async queue", "reason", err)
 		}
-		if !pause(ctx, wait) {
+		if !sleep.For(ctx, wait) {
 			return nil
 		}
 	}
@@ -129,7 +130,7 @@ func (h *handover) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			refuse(w, http.StatusBadRequest, "the call was not queued: "+err.Error())
 			return
 		}
-		for again := true; again; again = !passed && pause(ctx, handoverPoll) {
+		for again := true; again; again = !passed && sleep.For(ctx, handoverPoll) {
 			if h.offer(w, r, body, passed) {
 				return
 			}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/peer"
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -96,7 +97,7 @@ func (f failover) RoundTrip(request *http.Request) (*http.Response, error) {
 				return reply, err
 			}
 		}
-		if !pause(request.Context(), 200*time.Millisecond) {
+		if !sleep.For(request.Context(), 200*time.Millisecond) {
 			break
 		}
 	}

@@ -81,13 +81,3 @@ func serve(listener net.Listener, handler http.Handler, notice time.Duration, lo
 		return server.Close()
 	}
 }
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}

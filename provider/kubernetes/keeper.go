@@ -9,6 +9,7 @@ import (
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -48,14 +49,14 @@ func (k *keeper) run(ctx context.Context) {
 		_, changed := k.mirrored.Get()
 		if err := k.pass(ctx); err != nil && ctx.Err() == nil {
 			k.log.Warn("statuses are out of date", "error", err)
-			sleep(ctx, time.Second)
+			sleep.For(ctx, time.Second)
 		}
 		select {
 		case <-changed:
 		case <-time.After(recheckPeriod):
 		case <-ctx.Done():
 		}
-		if !sleep(ctx, keeperPause) {
+		if !sleep.For(ctx, keeperPause) {
 			return
 		}
 	}

@@ -10,6 +10,8 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/utils/ptr"
+
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 )
 
 // Each job has a Lease, and replicas share the jobs: every job has a preferred
@@ -84,7 +86,7 @@ func (c *Control) catchUp(ctx context.Context) error {
 func (c *Control) campaign(ctx context.Context, job string) bool {
 	self := c.options.Self.Pod
 	lastHeld := time.Now()
-	for sleep(ctx, campaignPeriod) {
+	for sleep.For(ctx, campaignPeriod) {
 		if len(c.missing()) > 0 {
 			continue
 		}
@@ -104,7 +106,7 @@ func (c *Control) campaign(ctx context.Context, job string) bool {
 			}
 		}
 		if err != nil {
-			sleep(ctx, time.Second)
+			sleep.For(ctx, time.Second)
 		}
 	}
 	return false
@@ -114,7 +116,7 @@ func (c *Control) campaign(ctx context.Context, job string) bool {
 func (c *Control) hold(ctx context.Context, job string) (reason string) {
 	self := c.options.Self
 	renewed, pause := time.Now(), renewPeriod
-	for sleep(ctx, pause) {
+	for sleep.For(ctx, pause) {
 		began := time.Now()
 		l, _ := c.leases.get(self.Namespace, leaseName(job))
 		if l.holder() != self.Pod {
@@ -217,14 +219,4 @@ func (c *Control) preferred(job string) string {
 		jobs = append(jobs, community.Name)
 	}
 	return replicas[max(slices.Index(jobs, job), 0)%len(replicas)]
-}
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

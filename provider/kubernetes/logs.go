@@ -14,6 +14,7 @@ import (
 
 	"github.com/openfaas/faas-provider/logs"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -99,7 +100,7 @@ func (q *logQuery) history(ctx context.Context) map[string]*logCursor {
 func (q *logQuery) follow(ctx context.Context, cursors map[string]*logCursor) {
 	var readers sync.WaitGroup
 	defer readers.Wait()
-	for running := true; running; running = sleep(ctx, time.Second) {
+	for running := true; running; running = sleep.For(ctx, time.Second) {
 		live := map[string]*logCursor{}
 		for _, pod := range q.pods() {
 			cursor := cursors[pod.ID]

@@ -16,6 +16,7 @@ import (
 	"k8s.io/apimachinery/pkg/version"
 	"k8s.io/client-go/rest"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/internal/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -102,7 +103,7 @@ func (v *view) Run(ctx context.Context) {
 			// flood of them to a fifth of a core.
 			began := time.Now()
 			v.publish()
-			sleep(ctx, min(4*time.Since(began), longestRest))
+			sleep.For(ctx, min(4*time.Since(began), longestRest))
 		}
 	}
 }

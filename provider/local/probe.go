@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
 )
@@ -124,7 +125,7 @@ func (p *prober) run(ctx context.Context) error {
 	p.health.due = p.answered.Add(max(p.Health.Period, p.Health.InitialDelay-p.answered.Sub(began)))
 	p.ready.turn = rand.N(1 << 16) // so that instances which start together take different turns
 	p.health.turn = p.ready.turn
-	for sleep(ctx, min(time.Until(p.ready.due), time.Until(p.health.due))) {
+	for sleep.For(ctx, min(time.Until(p.ready.due), time.Until(p.health.due))) {
 		if err := p.round(time.Now()); err != nil {
 			return err
 		}
@@ -135,7 +136,7 @@ func (p *prober) run(ctx context.Context) error {
 // awaitReady has no deadline, and checks no liveness: some functions take
 // minutes to start.
 func (p *prober) awaitReady(ctx context.Context, began time.Time) bool {
-	for pause := max(p.Ready.InitialDelay, leastPoll); sleep(ctx, pause); {
+	for pause := max(p.Ready.InitialDelay, leastPoll); sleep.For(ctx, pause); {
 		err := p.check(p.Ready)
 		if err == nil {
 			err = p.started()

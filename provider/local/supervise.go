@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/store"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
@@ -58,7 +59,7 @@ func (p *Provider) supervise(in *instance) {
 			p.release(in, running)
 			running = nil
 		}
-		if sleep(in.stopping, backoff) {
+		if sleep.For(in.stopping, backoff) {
 			p.update(in, func(status *model.Instance) { status.Restarts++ })
 		}
 	}
@@ -183,14 +184,4 @@ func (p *Provider) retire(in *instance, kept bool) {
 	defer p.mu.Unlock()
 	delete(p.instances, in.id)
 	p.changed(instancesPart)
-}
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
 }
