@@ -15,8 +15,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/faas-neptune/faas-neptune/controllers/node"
 	"github.com/faas-neptune/faas-neptune/controllers/topology"
 	"github.com/faas-neptune/faas-neptune/functions"
@@ -27,6 +25,7 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/dashboard"
 	"github.com/faas-neptune/faas-neptune/internal/insight"
 	"github.com/faas-neptune/faas-neptune/internal/peer"
+	"github.com/faas-neptune/faas-neptune/internal/stages"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider"
 	"github.com/faas-neptune/faas-neptune/provider/local"
@@ -188,34 +187,14 @@ func (e *Edge) newAgent(config Config, site site, keys *peer.Keys, system http.H
 // run stops the parts in the order in which they depend on each other: the
 // queue, the gateways, the controllers, and last the instances.
 func (e *Edge) run(ctx context.Context) error {
-	ctx, fail := context.WithCancel(ctx)
-	defer fail()
-	// stage runs tasks until the function that it returns is called. If one
-	// fails, the whole edge stops.
-	stage := func(tasks ...func(context.Context) error) (stop func() error) {
-		ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-		var group errgroup.Group
-		for _, task := range tasks {
-			group.Go(func() error {
-				defer fail()
-				return task(ctx)
-			})
-		}
-		return func() error {
-			cancel()
-			return group.Wait()
-		}
-	}
 	var agents []func(context.Context) error
 	for _, a := range e.agents {
 		agents = append(agents, a.Run)
 	}
-	stopControl := stage(
-		func(ctx context.Context) error { e.Control.Run(ctx); return nil },
-		func(ctx context.Context) error { e.Observer.Run(ctx); return nil })
-	stopAgents := stage(agents...)
-	stopQueue := stage(e.queue.Run)
-
-	<-ctx.Done()
-	return errors.Join(stopQueue(), stopAgents(), stopControl(), e.Provider.Close())
+	running := stages.New(ctx)
+	running.Loop(e.Observer.Run)
+	running.Loop(e.Control.Run)
+	running.Start(agents...)
+	running.Start(e.queue.Run)
+	return errors.Join(running.Wait(nil), e.Provider.Close())
 }

@@ -13,17 +13,18 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/agent"
 	"github.com/faas-neptune/faas-neptune/internal/dashboard"
 	"github.com/faas-neptune/faas-neptune/internal/peer"
+	"github.com/faas-neptune/faas-neptune/internal/stages"
 	"github.com/faas-neptune/faas-neptune/provider/kubernetes"
 	"github.com/faas-neptune/faas-neptune/router"
 )
 
 // RunAgent runs one node until ctx ends, and then drains it.
 func RunAgent(ctx context.Context, server *rest.Config, config Config, log *slog.Logger) error {
-	t := newTasks(ctx)
-	return t.wait(startAgent(t, server, config, log))
+	running := stages.New(ctx)
+	return running.Wait(startAgent(running, server, config, log))
 }
 
-func startAgent(t *tasks, server *rest.Config, config Config, log *slog.Logger) error {
+func startAgent(running *stages.Stack, server *rest.Config, config Config, log *slog.Logger) error {
 	keys, err := peer.LoadKeys(keysDir)
 	if err != nil {
 		return err
@@ -32,13 +33,13 @@ func startAgent(t *tasks, server *rest.Config, config Config, log *slog.Logger) 
 	if err != nil {
 		return err
 	}
-	t.startLoop(cluster.Run)
+	running.Loop(cluster.Run)
 	// No port opens before the node knows its routes, so no Service sends to it.
-	if err := cluster.Sync(t.ctx); err != nil {
+	if err := cluster.Sync(running.Context()); err != nil {
 		return err
 	}
 
-	system := newSystem(t.ctx, cluster, keys.Dial)
+	system := newSystem(running.Context(), cluster, keys.Dial)
 	parts := agent.Config{
 		Node:     config.Cluster.Self.Node,
 		State:    cluster.State,
@@ -69,7 +70,7 @@ func startAgent(t *tasks, server *rest.Config, config Config, log *slog.Logger) 
 		return err
 	}
 	if config.TLS {
-		if parts.SecureClients, err = listenSecurely(t, log); err != nil {
+		if parts.SecureClients, err = listenSecurely(running, log); err != nil {
 			return err
 		}
 	}
@@ -89,10 +90,10 @@ func startAgent(t *tasks, server *rest.Config, config Config, log *slog.Logger) 
 	}
 	metrics := http.NewServeMux()
 	metrics.Handle("GET /metrics", promhttp.HandlerFor(a.Metrics(), promhttp.HandlerOpts{}))
-	t.start(serve(scrapers, metrics, 0, log))
-	t.start(a.Run)
+	running.Start(serve(scrapers, metrics, 0, log))
+	running.Start(a.Run)
 	if queue != nil {
-		t.start(func(ctx context.Context) error { return queue.run(ctx, a.Metrics()) })
+		running.Start(func(ctx context.Context) error { return queue.run(ctx, a.Metrics()) })
 	}
 	log.Info("serving", "node", parts.Node)
 	return nil

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/stages"
 )
 
 // renewalPoll is how often the certificate is read again.
@@ -41,7 +42,7 @@ func (c *certificate) follow(ctx context.Context, log *slog.Logger) {
 }
 
 // listenSecurely opens the gateway's TLS port.
-func listenSecurely(t *tasks, log *slog.Logger) (net.Listener, error) {
+func listenSecurely(running *stages.Stack, log *slog.Logger) (net.Listener, error) {
 	c := &certificate{dir: tlsDir}
 	if err := c.load(); err != nil {
 		return nil, err
@@ -50,7 +51,7 @@ func listenSecurely(t *tasks, log *slog.Logger) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.startLoop(func(ctx context.Context) { c.follow(ctx, log) })
+	running.Loop(func(ctx context.Context) { c.follow(ctx, log) })
 	return tls.NewListener(listener, &tls.Config{
 		NextProtos:     []string{"h2", "http/1.1"},
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return c.current.Load(), nil },

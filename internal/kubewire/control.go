@@ -14,27 +14,28 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/control"
 	"github.com/faas-neptune/faas-neptune/internal/insight"
 	"github.com/faas-neptune/faas-neptune/internal/peer"
+	"github.com/faas-neptune/faas-neptune/internal/stages"
 	"github.com/faas-neptune/faas-neptune/provider"
 	"github.com/faas-neptune/faas-neptune/provider/kubernetes"
 )
 
 // RunControl runs one replica of the API and the controllers, until ctx ends.
 func RunControl(ctx context.Context, server *rest.Config, config Config, solver planner.Options, log *slog.Logger) error {
-	t := newTasks(ctx)
-	return t.wait(startControl(t, server, config, solver, log))
+	running := stages.New(ctx)
+	return running.Wait(startControl(running, server, config, solver, log))
 }
 
-func startControl(t *tasks, server *rest.Config, config Config, solver planner.Options, log *slog.Logger) error {
+func startControl(running *stages.Stack, server *rest.Config, config Config, solver planner.Options, log *slog.Logger) error {
 	keys, err := peer.LoadKeys(keysDir)
 	if err != nil {
 		return err
 	}
-	cluster, err := kubernetes.NewControl(t.ctx, server, config.Cluster, log)
+	cluster, err := kubernetes.NewControl(running.Context(), server, config.Cluster, log)
 	if err != nil {
 		return err
 	}
-	t.startLoop(cluster.Run)
-	if err := cluster.Sync(t.ctx); err != nil {
+	running.Loop(cluster.Run)
+	if err := cluster.Sync(running.Context()); err != nil {
 		return err
 	}
 
@@ -50,23 +51,23 @@ func startControl(t *tasks, server *rest.Config, config Config, solver planner.O
 		Log:             log,
 	})
 	observer := insight.New(insight.Config{State: cluster.State, Reports: plane.Reports, Events: cluster.Events, Info: cluster.Info})
-	t.startLoop(observer.Run)
+	running.Loop(observer.Run)
 
 	peers, err := listen(kubernetes.PeerPort)
 	if err != nil {
 		return err
 	}
 	system := provider.NewHandler(provider.Config{Backend: cluster, Statistics: observer, Neptune: observer, Log: log})
-	t.start(serve(keys.Listener(peers), marked(system, cluster.Mark), lameDuck, log))
+	running.Start(serve(keys.Listener(peers), marked(system, cluster.Mark), lameDuck, log))
 
 	clients, err := listen(kubernetes.GatewayPort)
 	if err != nil {
 		return err
 	}
-	t.start(serve(clients, frontDoor(cluster.GatewayAddr()), 0, log))
+	running.Start(serve(clients, frontDoor(cluster.GatewayAddr()), 0, log))
 
 	// Last to start is first to stop: the Leases pass on while the API still serves.
-	t.startLoop(plane.Run)
+	running.Loop(plane.Run)
 	log.Info("serving the API", "pod", config.Cluster.Self.Pod)
 	return nil
 }

@@ -1,30 +1,11 @@
 package kubewire
 
 import (
-	"context"
-	"errors"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
 )
-
-func TestAFailedTaskStopsTheOthersInReverse(t *testing.T) {
-	var stopped []string
-	broken := errors.New("broken")
-	all := newTasks(t.Context())
-	for _, name := range []string{"first", "second"} {
-		all.startLoop(func(ctx context.Context) {
-			<-ctx.Done()
-			stopped = append(stopped, name)
-		})
-	}
-	all.start(func(context.Context) error { return broken })
-	if err := all.wait(nil); !errors.Is(err, broken) || !slices.Equal(stopped, []string{"second", "first"}) {
-		t.Errorf("got %v, having stopped %v", err, stopped)
-	}
-}
 
 func TestBadSettingsNameTheCause(t *testing.T) {
 	for text, want := range map[string]string{
