@@ -1,11 +1,9 @@
 package kubernetes
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -14,10 +12,8 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -185,11 +181,6 @@ func restricted() *corev1.SecurityContext {
 	}
 }
 
-// ceiling is the most CPU that the instance can ever be granted.
-func (o podOrder) ceiling() model.Millicores {
-	return max(min(cmp.Or(o.fn.CPUMax, o.node.CPU), o.node.CPU), model.MinCPU)
-}
-
 func (t podTemplate) environment(o podOrder) []corev1.EnvVar {
 	// Left alone, runtimes size themselves once, for the limit that they start with.
 	cores := strconv.Itoa(int((o.ceiling() + 999) / 1000))
@@ -215,81 +206,6 @@ func (t podTemplate) environment(o podOrder) []corev1.EnvVar {
 		variables = append(variables, corev1.EnvVar{Name: name, Value: strings.ReplaceAll(values[name], "$", "$$")})
 	}
 	return variables
-}
-
-// resources asks for the least CPU, so that the pod fits a busy node. Its agent
-// then shrinks the neighbours and resizes it.
-func (t podTemplate) resources(o podOrder) corev1.ResourceRequirements {
-	r := cpuResources(min(o.ceiling(), startupCPU))
-	r.Requests = cpuResources(model.MinCPU).Requests
-	r.Requests[corev1.ResourceMemory] = *resource.NewQuantity(int64(o.fn.Memory), resource.BinarySI)
-	if o.fn.MemoryLimit > 0 {
-		r.Limits[corev1.ResourceMemory] = *resource.NewQuantity(int64(o.fn.MemoryLimit), resource.BinarySI)
-	}
-	if o.device == model.GPU {
-		r.Limits[t.GPU.Resource] = *resource.NewQuantity(int64(cards(o.fn)), resource.DecimalSI)
-	}
-	return r
-}
-
-// cpuResources puts the request one millicore below the limit. That keeps a pod
-// Burstable at every size: a resize may not change the QoS class, and the static
-// CPU manager refuses to resize Guaranteed pods.
-func cpuResources(grant model.Millicores) corev1.ResourceRequirements {
-	list := func(cpu model.Millicores) corev1.ResourceList {
-		return corev1.ResourceList{corev1.ResourceCPU: *resource.NewMilliQuantity(int64(cpu), resource.DecimalSI)}
-	}
-	return corev1.ResourceRequirements{Requests: list(grant - 1), Limits: list(grant)}
-}
-
-// grantOf reverses cpuResources. It is 0 for a pod as it starts.
-func grantOf(r corev1.ResourceRequirements) model.Millicores {
-	if limit := r.Limits.Cpu().MilliValue(); r.Requests.Cpu().MilliValue() == limit-1 {
-		return model.Millicores(limit)
-	}
-	return 0
-}
-
-// cards is how many GPUs the function asks for in its limits, or else one.
-func cards(fn *model.Function) int {
-	limits := fn.Spec.Limits
-	if limits == nil {
-		return 1
-	}
-	n, _ := strconv.Atoi(cmp.Or(limits.NvidiaGPU, limits.AmdGPU, limits.IntelGPU)) // None gives 0.
-	return max(n, 1)
-}
-
-// checkMetadata refuses labels and annotations that a pod cannot carry.
-func checkMetadata(fn *model.Function) error {
-	var errs []error
-	check := func(field, value string, faults []string) {
-		if len(faults) > 0 {
-			errs = append(errs, &model.FieldError{Field: field, Value: value, Fix: "on Kubernetes, " + faults[0]})
-		}
-	}
-	for key, value := range overlay(fn.Spec.Labels, fn.Constraints) {
-		check("labels", key, validation.IsQualifiedName(key))
-		check(key, value, validation.IsValidLabelValue(value))
-	}
-	for key := range overlay(fn.Spec.Annotations, nil) {
-		check("annotations", key, validation.IsQualifiedName(strings.ToLower(key)))
-	}
-	for name := range fn.Spec.EnvVars {
-		check("envVars", name, validation.IsRelaxedEnvVarName(name))
-	}
-	slices.SortFunc(errs, func(a, b error) int { return cmp.Compare(a.Error(), b.Error()) })
-	return errors.Join(errs...)
-}
-
-// overlay returns the user's entries, with ours on top.
-func overlay(users *map[string]string, ours map[string]string) map[string]string {
-	all := map[string]string{}
-	if users != nil {
-		maps.Copy(all, *users)
-	}
-	maps.Copy(all, ours)
-	return all
 }
 
 // seconds rounds up.

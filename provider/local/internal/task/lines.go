@@ -3,8 +3,6 @@ package task
 import (
 	"bufio"
 	"io"
-	"maps"
-	"slices"
 )
 
 // maxLine is where an endless line is split, as Docker splits it.
@@ -24,17 +22,4 @@ func ReadLines(r io.Reader, emit func(line string)) {
 	for scanner.Scan() {
 		emit(scanner.Text())
 	}
-}
-
-// Environ merges sets of variables into sorted NAME=value form. Later sets win.
-func Environ(sets ...map[string]string) []string {
-	merged := map[string]string{}
-	for _, set := range sets {
-		maps.Copy(merged, set)
-	}
-	environ := make([]string, 0, len(merged))
-	for _, name := range slices.Sorted(maps.Keys(merged)) {
-		environ = append(environ, name+"="+merged[name])
-	}
-	return environ
 }

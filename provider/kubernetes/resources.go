@@ -1,0 +1,59 @@
+package kubernetes
+
+import (
+	"cmp"
+	"strconv"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+
+	"github.com/faas-neptune/faas-neptune/model"
+)
+
+// ceiling is the most CPU that the instance can ever be granted.
+func (o podOrder) ceiling() model.Millicores {
+	return max(min(cmp.Or(o.fn.CPUMax, o.node.CPU), o.node.CPU), model.MinCPU)
+}
+
+// resources asks for the least CPU, so that the pod fits a busy node. Its agent
+// then shrinks the neighbours and resizes it.
+func (t podTemplate) resources(o podOrder) corev1.ResourceRequirements {
+	r := cpuResources(min(o.ceiling(), startupCPU))
+	r.Requests = cpuResources(model.MinCPU).Requests
+	r.Requests[corev1.ResourceMemory] = *resource.NewQuantity(int64(o.fn.Memory), resource.BinarySI)
+	if o.fn.MemoryLimit > 0 {
+		r.Limits[corev1.ResourceMemory] = *resource.NewQuantity(int64(o.fn.MemoryLimit), resource.BinarySI)
+	}
+	if o.device == model.GPU {
+		r.Limits[t.GPU.Resource] = *resource.NewQuantity(int64(cards(o.fn)), resource.DecimalSI)
+	}
+	return r
+}
+
+// cpuResources puts the request one millicore below the limit. That keeps a pod
+// Burstable at every size: a resize may not change the QoS class, and the static
+// CPU manager refuses to resize Guaranteed pods.
+func cpuResources(grant model.Millicores) corev1.ResourceRequirements {
+	list := func(cpu model.Millicores) corev1.ResourceList {
+		return corev1.ResourceList{corev1.ResourceCPU: *resource.NewMilliQuantity(int64(cpu), resource.DecimalSI)}
+	}
+	return corev1.ResourceRequirements{Requests: list(grant - 1), Limits: list(grant)}
+}
+
+// grantOf reverses cpuResources. It is 0 for a pod as it starts.
+func grantOf(r corev1.ResourceRequirements) model.Millicores {
+	if limit := r.Limits.Cpu().MilliValue(); r.Requests.Cpu().MilliValue() == limit-1 {
+		return model.Millicores(limit)
+	}
+	return 0
+}
+
+// cards is how many GPUs the function asks for in its limits, or else one.
+func cards(fn *model.Function) int {
+	limits := fn.Spec.Limits
+	if limits == nil {
+		return 1
+	}
+	n, _ := strconv.Atoi(cmp.Or(limits.NvidiaGPU, limits.AmdGPU, limits.IntelGPU)) // None gives 0.
+	return max(n, 1)
+}
