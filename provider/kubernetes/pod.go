@@ -16,6 +16,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/faas-neptune/faas-neptune/model"
+	"github.com/faas-neptune/faas-neptune/provider/internal/variables"
 )
 
 // What a function's pod says of itself.
@@ -182,30 +183,19 @@ func restricted() *corev1.SecurityContext {
 }
 
 func (t podTemplate) environment(o podOrder) []corev1.EnvVar {
-	// Left alone, runtimes size themselves once, for the limit that they start with.
-	cores := strconv.Itoa(int((o.ceiling() + 999) / 1000))
-	values := map[string]string{
-		"GOMAXPROCS": cores, "OMP_NUM_THREADS": cores, "DOTNET_PROCESSOR_COUNT": cores,
-		"JAVA_TOOL_OPTIONS": "-XX:ActiveProcessorCount=" + cores,
-	}
+	values := variables.Parallelism(o.fn, o.node)
 	if o.device == model.CPU {
 		// Where NVIDIA's runtime is the default, a CUDA image would see every GPU.
 		values["NVIDIA_VISIBLE_DEVICES"] = "void"
 	}
-	maps.Copy(values, o.fn.Spec.EnvVars)
-	if o.fn.Spec.EnvProcess != "" {
-		values["fprocess"] = o.fn.Spec.EnvProcess
-	}
-	maps.Copy(values, map[string]string{
-		"port": strconv.Itoa(functionPort), "OPENFAAS_NAME": o.fn.ID.Name,
-		"NEPTUNE_DEVICE": string(o.device), "NEPTUNE_NODE": o.node.Name, "NEPTUNE_GATEWAY": t.Gateway,
-	})
-	var variables []corev1.EnvVar
+	maps.Copy(values, variables.Stated(o.fn, model.Target{Node: o.node.Name, Device: o.device}))
+	values["port"], values["NEPTUNE_GATEWAY"] = strconv.Itoa(functionPort), t.Gateway
+	var list []corev1.EnvVar
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		// The kubelet would expand $(NAME), and turn $$ into $.
-		variables = append(variables, corev1.EnvVar{Name: name, Value: strings.ReplaceAll(values[name], "$", "$$")})
+		list = append(list, corev1.EnvVar{Name: name, Value: strings.ReplaceAll(values[name], "$", "$$")})
 	}
-	return variables
+	return list
 }
 
 // seconds rounds up.

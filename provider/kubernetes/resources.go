@@ -10,15 +10,10 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// ceiling is the most CPU that the instance can ever be granted.
-func (o podOrder) ceiling() model.Millicores {
-	return max(min(cmp.Or(o.fn.CPUMax, o.node.CPU), o.node.CPU), model.MinCPU)
-}
-
 // resources asks for the least CPU, so that the pod fits a busy node. Its agent
 // then shrinks the neighbours and resizes it.
 func (t podTemplate) resources(o podOrder) corev1.ResourceRequirements {
-	r := cpuResources(min(o.ceiling(), startupCPU))
+	r := cpuResources(max(min(cmp.Or(o.fn.CPUMax, startupCPU), o.node.CPU, startupCPU), model.MinCPU))
 	r.Requests = cpuResources(model.MinCPU).Requests
 	r.Requests[corev1.ResourceMemory] = *resource.NewQuantity(int64(o.fn.Memory), resource.BinarySI)
 	if o.fn.MemoryLimit > 0 {
