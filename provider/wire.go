@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"reflect"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
+	"github.com/faas-neptune/faas-neptune/internal/charset"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -73,7 +73,7 @@ func readJSON[T any](w http.ResponseWriter, r *http.Request, limit model.Bytes) 
 		return value, tooLarge
 	}
 	if err == nil {
-		body, err = config.Decode(body)
+		body, err = charset.Decode(body)
 	}
 	if err == nil {
 		err = explainJSON(json.Unmarshal(body, &value))

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
+	"github.com/faas-neptune/faas-neptune/internal/charset"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -53,29 +54,15 @@ func wantMistake(t *testing.T, err error, want string) {
 	}
 }
 
-func TestDecodeRefusesWhatItWouldHaveToGuess(t *testing.T) {
-	for input, want := range map[string]string{
-		"a: 1\nb: caf\xe9\n":                       "line 2 is not UTF-8",
-		"\xff\xfe\x00\x00a\x00\x00\x00":            "UTF-32",
-		"\xff\xfea\x00\n\x00b":                     "line 2 is damaged UTF-16",
-		"\xff\xfea\x00\x00\xd8b\x00":               "line 1 is damaged UTF-16",
-		"\x7fELF\x02\x01\x01\x00\x00\x00\x00\x00a": "line 1 is not UTF-8",
-	} {
-		if _, err := Decode([]byte(input)); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("Decode(%q) = %v, want %q", input, err, want)
-		}
-	}
-}
-
 func FuzzDecode(f *testing.F) {
 	f.Add("name: café 🚀\nnext: line\n")
 	f.Fuzz(func(t *testing.T, input string) {
-		clean, err := Decode([]byte(input))
+		clean, err := charset.Decode([]byte(input))
 		if err != nil || len(clean) == 0 || clean[0] >= 0x80 {
 			return
 		}
 		for how, saved := range savedAs(string(clean)) {
-			if got, err := Decode([]byte(saved)); err != nil || string(got) != string(clean) {
+			if got, err := charset.Decode([]byte(saved)); err != nil || string(got) != string(clean) {
 				t.Errorf("%s: got %q, %v; want %q", how, got, err, clean)
 			}
 		}

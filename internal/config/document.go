@@ -15,6 +15,7 @@ import (
 	"github.com/drone/envsubst"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/faas-neptune/faas-neptune/internal/charset"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -84,7 +85,7 @@ func (r *reader) open(path string) (value, error) {
 	if err != nil {
 		return value{}, err
 	}
-	if data, err = Decode(data); err != nil {
+	if data, err = charset.Decode(data); err != nil {
 		return value{}, mistake{path, 0, err.Error()}
 	}
 	text, ok := substitute(string(data), r.getenv)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/openfaas/faas-provider/types"
 
+	"github.com/faas-neptune/faas-neptune/internal/charset"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -198,7 +199,7 @@ func openBeside(name value) (value, error) {
 	if err != nil {
 		return value{}, err
 	}
-	if data, err = Decode(data); err != nil {
+	if data, err = charset.Decode(data); err != nil {
 		return value{}, mistake{path, 0, err.Error()}
 	}
 	return name.reader.parse(path, data)

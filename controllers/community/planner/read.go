@@ -12,27 +12,29 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/faas-neptune/faas-neptune/internal/charset"
 )
 
 // maxProblemBytes is several times the largest problem, with indentation.
 const maxProblemBytes = 256 << 20
 
-// ReadProblem reads a problem as JSON: UTF-8, or UTF-16 with a byte-order mark.
+// ReadProblem reads a problem as JSON, in UTF-8 or UTF-16.
 // It guesses nothing. An unknown or repeated key, a missing or null figure and
 // anything that [Solve] would refuse are errors that name their place.
 func ReadProblem(r io.Reader) (Problem, error) {
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop)), maxProblemBytes+1))
+	text, err := io.ReadAll(io.LimitReader(r, maxProblemBytes+1))
 	switch {
 	case err != nil:
 		return Problem{}, err
 	case len(text) > maxProblemBytes:
 		return Problem{}, fmt.Errorf("the problem is larger than %d MiB", maxProblemBytes>>20)
-	case len(bytes.TrimSpace(text)) == 0:
+	}
+	if text, err = charset.Decode(text); err != nil {
+		return Problem{}, err
+	}
+	if len(bytes.TrimSpace(text)) == 0 {
 		return Problem{}, errors.New(`the problem is empty: it needs a JSON object with "nodes", "delayMs" and "functions"`)
-	case bytes.IndexByte(text[:min(2, len(text))], 0) >= 0:
-		return Problem{}, errors.New("the problem looks like UTF-16 with no byte-order mark: save it as UTF-8")
 	}
 	var p Problem
 	if err := json.Unmarshal(text, &p, json.RejectUnknownMembers(true), json.WithUnmarshalers(strictly())); err != nil {

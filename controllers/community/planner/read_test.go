@@ -16,13 +16,14 @@ import (
 //go:embed testdata/problem.json
 var sample string
 
-func TestAProblemIsReadInEveryMarkedEncoding(t *testing.T) {
+func TestAProblemIsReadInEveryEncoding(t *testing.T) {
 	var want Problem
 	if err := json.Unmarshal([]byte(sample), &want); err != nil {
 		t.Fatal(err)
 	}
 	for _, e := range []encoding.Encoding{
 		unicode.UTF8, unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
 	} {
 		text, err := e.NewEncoder().String(strings.ReplaceAll(sample, "\n", "\r\n"))
 		if err != nil {
@@ -69,7 +70,7 @@ var malformations = []struct{ old, new, want string }{
 	{sample, ``, `the problem is empty`},
 	{sample, `[]`, `line 1: use an object`},
 	{sample, `{}`, `nodes is empty`},
-	{sample, "{\x00}\x00", `UTF-16 with no byte-order mark`},
+	{`"resize"`, "\"caf\xe9\"", `is not UTF-8 text`},
 	{sample, `{"nodes": [{"name": "n", "cores": 1, "memoryMiB": 1}], "delayMs": [[0]]}`, `functions is missing`},
 }
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
+	"github.com/faas-neptune/faas-neptune/internal/charset"
 )
 
 // ReadTrace reads a file with one request rate a line, for one second each.
@@ -84,7 +84,7 @@ func eachLine(path string, read func(line string) error) error {
 	if err != nil {
 		return err
 	}
-	if data, err = config.Decode(data); err != nil {
+	if data, err = charset.Decode(data); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	for i, line := range strings.Split(string(data), "\n") {

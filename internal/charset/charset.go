@@ -1,4 +1,5 @@
-package config
+// Package charset reads text however an editor or a shell saved it.
+package charset
 
 import (
 	"bytes"
