@@ -13,19 +13,19 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/kubewire"
 )
 
-// clusterCommands are hidden, as only the chart's pods run them.
-func clusterCommands() []*cobra.Command {
+// clusterCommand is hidden, as only the chart's pods run it.
+func clusterCommand() *cobra.Command {
 	cluster := &cobra.Command{Use: "cluster", Short: "What the pods of the Helm chart run", Hidden: true}
 	cluster.AddCommand(
 		podCommand("agent", "Run one node: its gateway, queue and contention manager", kubewire.RunAgent),
 		podCommand("control", "Run the API and the controllers",
 			func(ctx context.Context, server *rest.Config, config kubewire.Config, log *slog.Logger) error {
-				return kubewire.RunControl(ctx, server, config, planner.Options{LPSolve: lpSolveCommand()}, log)
+				return kubewire.RunControl(ctx, server, config, planner.Options{LPSolve: lpSolveArgs()}, log)
 			}),
 		checkCommand(),
 		ownQueueCommand(),
 	)
-	return []*cobra.Command{cluster}
+	return cluster
 }
 
 func podCommand(name, short string, run func(context.Context, *rest.Config, kubewire.Config, *slog.Logger) error) *cobra.Command {

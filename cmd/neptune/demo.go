@@ -26,7 +26,7 @@ controllers' periods are shortened to a few seconds. Nothing is kept afterwards.
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config.Out = cmd.OutOrStdout()
 			config.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelError}))
-			config.Planner.LPSolve = lpSolveCommand()
+			config.Planner.LPSolve = lpSolveArgs()
 			return demo.Run(cmd.Context(), config)
 		},
 	}

@@ -11,8 +11,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/eval/experiment"
 )
 
-func evaluateCommands() []*cobra.Command { return []*cobra.Command{benchCommand(), simulateCommand()} }
-
 func benchCommand() *cobra.Command {
 	cmd := experimentCommand(&experiment.Options{Real: true}, "bench", "Compare the platform with other policies, on real processes",
 		`Compare the platform with the paper's controller and with models of other

@@ -37,11 +37,11 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(upCommands()...)
-	root.AddCommand(inspectCommands()...)
-	root.AddCommand(planCommands()...)
-	root.AddCommand(evaluateCommands()...)
-	root.AddCommand(clusterCommands()...)
-	root.AddCommand(functionCommands()...)
+	root.AddCommand(
+		upCommand(), demoCommand(),
+		statusCommand(), explainCommand(), suggestCommand(), doctorCommand(),
+		planCommand(), benchCommand(), simulateCommand(),
+		clusterCommand(), functionCommand(), lpSolveCommand(),
+	)
 	return root
 }

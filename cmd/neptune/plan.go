@@ -13,37 +13,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const lpSolveName = "lp-solve"
-
-func planCommands() []*cobra.Command {
-	return []*cobra.Command{planCommand(), {
-		Use:    lpSolveName,
-		Short:  "Run lp_solve for the planner in the parent process",
-		Hidden: true,
-		Args:   cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return planner.ServeLPSolve(cmd.InOrStdin(), cmd.OutOrStdout())
-		},
-	}}
-}
-
-// lpSolveCommand returns the value for planner.Options.LPSolve: this binary,
-// with its hidden command, or nil if it has no lp_solve.
-func lpSolveCommand() []string {
-	self, err := os.Executable()
-	if err != nil || !planner.HasLPSolve {
-		return nil
-	}
-	return []string{self, lpSolveName}
-}
-
-func solvers() string {
-	if planner.HasLPSolve {
-		return "the search in Go, and lp_solve"
-	}
-	return "the search in Go, without lp_solve"
-}
-
 type planFlags struct {
 	planner.Options
 	export  string
@@ -93,7 +62,7 @@ func (f planFlags) run(cmd *cobra.Command, path string) error {
 		f.TimeLimit = 0
 	}
 	if !f.goAlone {
-		f.LPSolve = lpSolveCommand()
+		f.LPSolve = lpSolveArgs()
 	}
 	if f.export != "" {
 		return planner.ExportLP(cmd.Context(), cmd.OutOrStdout(), problem, model.Device(f.export), f.Options)

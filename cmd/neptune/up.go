@@ -26,7 +26,7 @@ type upFlags struct {
 	verbose                  bool
 }
 
-func upCommands() []*cobra.Command {
+func upCommand() *cobra.Command {
 	var (
 		flags upFlags
 		c     edge.Config
@@ -57,7 +57,7 @@ Functions, secrets and queued calls are kept in the data directory.`,
 				level = slog.LevelDebug
 			}
 			c.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
-			c.Planner.LPSolve = lpSolveCommand()
+			c.Planner.LPSolve = lpSolveArgs()
 			e, err := edge.Start(cmd.Context(), c)
 			if err != nil {
 				return err
@@ -90,7 +90,7 @@ Functions, secrets and queued calls are kept in the data directory.`,
 	f.StringSliceVar(&flags.allowCallbacks, "async-allow-callback", nil, "link-local `network` that async callbacks may go to (repeatable)")
 	f.BoolVarP(&flags.verbose, "verbose", "v", false, "log every plan and resize")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
-	return []*cobra.Command{cmd}
+	return cmd
 }
 
 // fill reads the files and values that the flags name, and reports every

@@ -12,10 +12,6 @@ import (
 // serviceDataDir is the data directory of the Debian package's service.
 const serviceDataDir = "/var/lib/neptune"
 
-func inspectCommands() []*cobra.Command {
-	return []*cobra.Command{statusCommand(), explainCommand(), suggestCommand(), doctorCommand(), demoCommand()}
-}
-
 // gatewayFlags are those of every command that asks a gateway.
 type gatewayFlags struct {
 	cli.Options
