@@ -23,13 +23,6 @@ type Backend interface {
 	State() (*model.State, <-chan struct{})
 	Info() Info
 
-	Functions
-	Namespaces
-	Secrets
-}
-
-// Functions is the part of a [Backend] that manages functions.
-type Functions interface {
 	// Deploy adds a function, and sets its Revision and Created. An unknown
 	// namespace, secret or image is ErrInvalid.
 	Deploy(ctx context.Context, fn *model.Function) error
@@ -43,20 +36,14 @@ type Functions interface {
 	// Logs merges the output of a function's instances. The channel is closed
 	// at the end of the output, or when ctx is done. A Tail of 0 means all.
 	Logs(ctx context.Context, request logs.Request) (<-chan logs.Message, error)
-}
 
-// Namespaces is the part of a [Backend] that manages namespaces.
-type Namespaces interface {
 	// Namespaces lists those that may hold functions, the default one included.
 	Namespaces(ctx context.Context) ([]types.FunctionNamespace, error)
 	CreateNamespace(ctx context.Context, namespace types.FunctionNamespace) error
 	UpdateNamespace(ctx context.Context, namespace types.FunctionNamespace) error
 	DeleteNamespace(ctx context.Context, name string) error
-}
 
-// Secrets is the part of a [Backend] that manages secrets. No method returns a
-// secret's value.
-type Secrets interface {
+	// Secrets lists names. No method returns a secret's value.
 	Secrets(ctx context.Context, namespace string) ([]string, error)
 	CreateSecret(ctx context.Context, namespace, name string, value []byte) error
 	UpdateSecret(ctx context.Context, namespace, name string, value []byte) error

@@ -11,7 +11,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 // These two come first, so that the rest have the default sidecar with no more upgrades.

@@ -5,7 +5,7 @@ package cluster_test
 import (
 	"testing"
 
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 func TestDrainLosesNoRequest(t *testing.T) {

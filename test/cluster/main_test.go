@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 var programs = flag.String("programs", "", "folder of the executables that go into images")

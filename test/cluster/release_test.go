@@ -21,7 +21,7 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
 	"github.com/faas-neptune/faas-neptune/internal/testimage"
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 func TestCordonsTaintsAndConstraintsDecideWherePodsGo(t *testing.T) {

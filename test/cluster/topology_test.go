@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 func TestCommunitiesFormFromDelaysAndFunctionsFollowTheirLoad(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"k8s.io/client-go/kubernetes"
 	"k8s.io/client-go/tools/cache"
 
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 // startDNS stands in for CoreDNS. It knows the cluster addresses of Services,

@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 // folder holds a cluster's files. Its first process keeps pidFile locked, so

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"syscall"
 
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 // machine is what a node runs on: its namespaces, its cgroup and its link.

@@ -16,7 +16,7 @@ import (
 	"path/filepath"
 
 	"github.com/faas-neptune/faas-neptune/internal/testimage"
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 const usage = `usage: testcluster DIR up | down | running | exec COMMAND [ARG...] | push NAME:TAG PROGRAM [PROGRAM...]`

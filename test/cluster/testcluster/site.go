@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/testimage"
-	"github.com/faas-neptune/faas-neptune/test/cluster/site"
+	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
 // startTimeout is generous, for machines that are busy with other work.
