@@ -88,7 +88,7 @@ func rateFor(t *testing.T, edge *testbed.Edge, url, function string, cpu model.M
 
 func TestQuotaFollowsTheLoadInPlace(t *testing.T) {
 	edge := testbed.Start(t, testbed.Options{Topology: "nodes: [{name: n0, cores: 1.5, memory: 1Gi}]"})
-	needQuotas(t, edge)
+	edge.NeedQuotas(t)
 	edge.Deploy(t, testbed.Function("primes", "primes", withTarget))
 	url := edge.URL + "/function/primes" + workingRequest
 	rate := rateFor(t, edge, url, "primes", 150)
@@ -140,7 +140,7 @@ nodes:
 delays:
   - {between: [a0, a1], rtt: 20ms}
 `})
-	needQuotas(t, edge)
+	edge.NeedQuotas(t)
 	urls := map[string]string{}
 	for _, name := range []string{"f", "g"} {
 		edge.Deploy(t, testbed.Function(name, "primes", withTarget))

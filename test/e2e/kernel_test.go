@@ -7,23 +7,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"testing"
 
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
-	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 
 // These read the kernel's own files, and share no code with the product.
-
-func needQuotas(t *testing.T, edge *testbed.Edge) {
-	t.Helper()
-	for _, warning := range edge.Status(t).Warnings {
-		if strings.Contains(warning, "CPU is not enforced") {
-			testenv.Lacks(t, warning)
-		}
-	}
-}
 
 // cpuCgroup returns the directory of the cgroup that limits a process's CPU.
 func cpuCgroup(pid int) (string, error) {

@@ -76,7 +76,7 @@ func TestExampleFilesGiveAWorkingEdge(t *testing.T) {
 func TestFunctionsOutliveTheProcessAndNothingElseDoes(t *testing.T) {
 	t.Parallel()
 	edge := testbed.Start(t, testbed.Options{})
-	needQuotas(t, edge)
+	edge.NeedQuotas(t)
 	edge.Deploy(t, testbed.Function("primes", "primes", withTarget))
 	password := edge.Password
 

@@ -3,14 +3,12 @@ package reports_test
 import (
 	"fmt"
 	"net/http"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/openfaas/faas-provider/types"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
@@ -18,20 +16,11 @@ import (
 
 const fourCores = "nodes: [{name: a, cores: 4, memory: 1Gi}]"
 
-func needQuotas(t *testing.T, p conformance.Platform) {
-	t.Helper()
-	for _, warning := range p.Status(t).Warnings {
-		if strings.Contains(warning, "CPU is not enforced") {
-			testenv.Lacks(t, warning)
-		}
-	}
-}
-
 // https://github.com/kubernetes/kubernetes/issues/67577
 func TestBurstsKeepTheirCPUAndStallsCountAsLatency(t *testing.T) {
 	t.Parallel()
 	p, _ := conformance.Processes(t, fourCores, "--node-period", "200ms")
-	needQuotas(t, p)
+	p.NeedQuotas(t)
 	spec := p.Spec("capped", "com.openfaas.scale.max=1")
 	spec.Limits = &types.FunctionResources{CPU: "100m"}
 	capped := p.Start(t, spec)
@@ -62,7 +51,7 @@ func TestIdleNeighboursDoNotSlowAFunctionWithNoTarget(t *testing.T) {
 	const neighbours, equalShare = 9, 100
 	// No period ends during the test, so only the call itself can raise the limit.
 	p, _ := conformance.Processes(t, "nodes: [{name: a, cores: 1, memory: 1Gi}]", "--node-period", "1h")
-	needQuotas(t, p)
+	p.NeedQuotas(t)
 	f := p.Start(t, p.Spec("f", "com.openfaas.scale.max=1", "neptune.grace-period=100ms"))
 	for i := range neighbours {
 		p.Start(t, p.Spec(fmt.Sprint("idle-", i)))
@@ -99,7 +88,7 @@ func TestParallelismIsSizedForTheCeiling(t *testing.T) {
 func TestSlowStartGetsExtraCPUAndIsNotKilled(t *testing.T) {
 	t.Parallel()
 	p, _ := conformance.Processes(t, fourCores, "--node-period", "200ms")
-	needQuotas(t, p)
+	p.NeedQuotas(t)
 	f := p.Create(t, p.Spec("f", "start_burn=300ms", "start_delay=2s", "neptune.response-time=1s", "neptune.cpu-min=100m",
 		"com.openfaas.health.http.periodSeconds=500ms", "com.openfaas.health.http.timeoutSeconds=30", "com.openfaas.health.http.failureThreshold=1"))
 	var starting insight.Instance

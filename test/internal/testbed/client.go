@@ -15,6 +15,7 @@ import (
 	sdk "github.com/openfaas/go-sdk"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
+	"github.com/faas-neptune/faas-neptune/internal/testenv"
 )
 
 // Client talks to a running platform, of either provider.
@@ -114,4 +115,14 @@ func (c Client) Await(tb testing.TB, what string, check func(insight.Status) err
 		return check(status)
 	})
 	return status
+}
+
+// NeedQuotas ends a test on a platform that may not limit CPU.
+func (c Client) NeedQuotas(tb testing.TB) {
+	tb.Helper()
+	for _, warning := range c.Status(tb).Warnings {
+		if strings.Contains(warning, "CPU is not enforced") {
+			testenv.Lacks(tb, warning)
+		}
+	}
 }

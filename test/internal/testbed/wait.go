@@ -2,7 +2,6 @@ package testbed
 
 import (
 	"fmt"
-	"os"
 	"regexp"
 	"testing"
 	"time"
@@ -37,14 +36,4 @@ func MatchAll(text string, patterns ...string) error {
 		}
 	}
 	return nil
-}
-
-// Lacks skips a test for want of something that a user's machine may not have.
-// In CI, which must have it, the test fails instead.
-func Lacks(tb testing.TB, reason string) {
-	tb.Helper()
-	if os.Getenv("CI") != "" {
-		tb.Fatal("CI must be able to run this test: " + reason)
-	}
-	tb.Skip(reason)
 }
