@@ -20,14 +20,14 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// unlimited is a runtime that enforces nothing.
-type unlimited struct{}
+// unresized is a runtime whose instances keep the limit that they were made with.
+type unresized struct{}
 
-func (unlimited) Usage(context.Context, model.Instance) (model.Usage, error) {
-	return model.Usage{}, nil
+func (unresized) Usage(context.Context, model.Instance) (model.Usage, error) {
+	return model.Usage{Initial: 750}, nil
 }
 
-func (unlimited) Resize(context.Context, model.Instance, model.Millicores) error { return nil }
+func (unresized) Resize(context.Context, model.Instance, model.Millicores) error { return nil }
 
 // rig is one running node with a function that has no instance yet.
 type rig struct {
@@ -55,7 +55,7 @@ func newRig(t *testing.T) *rig {
 
 	a, err := New(Config{
 		Node: r.node.Name, State: r.state.Get, Clients: clients, Peers: peers, DialPeer: dial,
-		Gateway: gateway.Config{NoLogin: true}, Manager: node.Config{Runtime: unlimited{}}, Log: slog.New(slog.DiscardHandler),
+		Gateway: gateway.Config{NoLogin: true}, Manager: node.Config{Runtime: unresized{}}, Log: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -129,5 +129,25 @@ func TestReportFromAnotherNodeAtTheSameAddressIsRefused(t *testing.T) {
 	_, err := r.reports.Fetch(t.Context(), model.Node{Name: "n1", PeerAddr: r.node.PeerAddr}, time.Time{})
 	if err == nil || !strings.Contains(err.Error(), "now belongs to n0") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestMetricsShowALimitBeforeItsFirstResize(t *testing.T) {
+	r := newRig(t)
+	r.publish(2, model.FunctionPlan{}, model.Instance{ID: "f-1", Function: r.fn.ID, Node: "n0", Device: model.CPU})
+	const want = `neptune_instance_cpu_limit_cores{device="cpu",function_name="f.openfaas-fn",instance_id="f-1",node="n0"} 0.75`
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+		reply, err := http.Get(r.node.URL + "/metrics")
+		if err != nil {
+			t.Fatal(err)
+		}
+		metrics, _ := io.ReadAll(reply.Body) // a short body lacks the line
+		reply.Body.Close()
+		if strings.Contains(string(metrics), want) {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("no %s in:\n%s", want, metrics)
+		}
 	}
 }

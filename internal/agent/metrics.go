@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -81,7 +82,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 		gauge(c.ready, ready, labels...)
 		counter(c.restarts, float64(instance.Restarts), labels...)
 		gauge(c.wanted, report.Wanted.Cores(), labels...)
-		gauge(c.limit, report.Usage.Limit.Cores(), labels...)
+		gauge(c.limit, cmp.Or(report.Usage.Limit, report.Usage.Initial).Cores(), labels...)
 		counter(c.cpu, report.Usage.CPU.Seconds(), labels...)
 		counter(c.throttled, report.Usage.Throttled.Seconds(), labels...)
 		gauge(c.bytes, float64(report.Usage.Memory), labels...)
