@@ -9,6 +9,10 @@ import (
 	"time"
 )
 
+// mostRequired keeps one function's minimum from making its community's problem
+// too large to plan.
+const mostRequired = 1000
+
 func readScale(labels fields) Scale {
 	const prefix = "com.openfaas.scale."
 	least := read(labels, prefix+"min", parseCount(0), 1)
@@ -20,7 +24,10 @@ func readScale(labels fields) Scale {
 		Type:       read(labels, prefix+"type", parseScaleType, ScaleRPS),
 		DownWindow: read(labels, prefix+"down.window", ParseDuration, 30*time.Second),
 	}
-	if scale.Max > 0 && scale.Min > scale.Max {
+	switch {
+	case scale.Min > mostRequired:
+		labels.fail(prefix+"min", fmt.Sprintf("use at most %d", mostRequired))
+	case scale.Max > 0 && scale.Min > scale.Max:
 		labels.fail(prefix+"min", fmt.Sprintf("use at most %smax, such as %d", prefix, scale.Max))
 	}
 	if read(labels, prefix+"factor", parseCount(0), 20) == 0 {

@@ -84,19 +84,22 @@ func New(config Config) *Controller {
 	}
 }
 
-// patience is how long a new controller waits for every node's first report,
-// before it takes the silent ones for lost.
+// patience is how long a new controller waits, from the first report that it gets,
+// before it takes the nodes that are still silent for lost.
 const patience = 3 * time.Second
 
 // Step observes, replans if that is due, and advances the rollout. Call it
 // whenever the state or a report changes, and at least once a second. After an
 // error, the next call tries again.
 func (c *Controller) Step(ctx context.Context, now time.Time, seen Observation) error {
+	s := newScene(seen, c.scene)
+	if len(s.live) == 0 {
+		return nil
+	}
 	if c.started.IsZero() {
 		c.started = now
 	}
-	s := newScene(seen, c.scene)
-	if len(s.live) == 0 || (c.scene == nil && s.awaitsReports() && now.Sub(c.started) < patience) {
+	if c.scene == nil && s.awaitsReports() && now.Sub(c.started) < patience {
 		return nil
 	}
 	c.observe(now, s)

@@ -34,8 +34,10 @@ type profile struct {
 	// service is the seconds for which a request holds an instance's slot.
 	service   average
 	coldStart time.Duration
-	// serial is set once an instance has been seen unable to use a second core.
-	serial bool
+	// serial is set once an instance of this revision has been seen unable to use a
+	// second core.
+	serial   bool
+	revision string
 }
 
 // reading is an instance's counters when its usage was last read.
@@ -79,6 +81,9 @@ func (c *costs) observe(s *scene) {
 			continue
 		}
 		p := c.profile(instance.Function)
+		if revision := s.State.Functions[instance.Function].Revision; p.revision != revision {
+			p.revision, p.serial = revision, false
+		}
 		before := c.instances[instance.ID]
 		switch {
 		case before == nil:
@@ -123,7 +128,7 @@ func (c *costs) learn(p *profile, at model.Target, before *reading, now model.In
 	}
 	fade := math.Exp(-2 * elapsed.Seconds() / c.horizon.Seconds())
 	cpu := (now.Usage.CPU - before.Usage.CPU).Seconds()
-	if before.rate = 0; now.Load.Arrived == before.Sampled {
+	if before.rate = 0; now.Load.Completed == before.Sampled && now.Load.InFlight == 0 {
 		p.idle.add(cpu, elapsed.Seconds(), fade)
 		return
 	}

@@ -155,7 +155,13 @@ func TestNewControllerDisturbsNothing(t *testing.T) {
 	before := slices.Clone(w.state.Instances)
 
 	w.controller = New(w.config)
-	w.silent["b0"] = true // its first report is late
+	// It starts cut off, and then one node's first report is late.
+	for _, node := range w.state.Nodes {
+		w.silent[node.Name] = true
+	}
+	w.run(20 * time.Second)
+	clear(w.silent)
+	w.silent["b0"] = true
 	w.run(time.Second)
 	w.silent["b0"] = false
 	w.run(2 * time.Minute)

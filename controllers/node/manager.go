@@ -210,7 +210,7 @@ func (m *Manager) Step(ctx context.Context, now time.Time) {
 	}
 	var due []*instance
 	for i, in := range m.instances {
-		turn := periodic && ((m.round+i)%m.crowds() == 0 || in.meter.Pulse(now).Arrived != in.sampled)
+		turn := periodic && ((m.round+i)%m.crowds() == 0 || in.meter.Pulse(now).Completed != in.sampled || in.meter.Active())
 		if in.occasion = in.occasionAt(now, turn); in.occasion != none {
 			due = append(due, in)
 		}

@@ -11,6 +11,8 @@ import (
 
 const (
 	maxNodes = 1000
+	// maxCommunity is the most nodes that the planner takes.
+	maxCommunity = 200
 	// areaLabel carries a node's area, so that constraints can name it.
 	areaLabel = "area"
 )
@@ -76,7 +78,7 @@ func (r *reader) topology(path string) (Topology, error) {
 
 	community, _ := file.get("community").mapping("{maxSize: 10, maxDelay: 100ms}")
 	community.only("maxSize", "maxDelay")
-	topology.MaxCommunitySize = optional(community.get("maxSize"), parseCount(1, maxNodes))
+	topology.MaxCommunitySize = optional(community.get("maxSize"), parseCount(1, maxCommunity))
 	topology.MaxCommunityDelay = optional(community.get("maxDelay"), parseBound)
 	if err := r.err(); err != nil {
 		return Topology{}, err
