@@ -9,7 +9,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"log"
+	"log/slog"
 	"maps"
 	"net"
 	"net/http"
@@ -54,7 +54,7 @@ func Serve(ctx context.Context, name string) error {
 	server := &http.Server{Handler: withHealth(handler)}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
-	log.Println(name, "listens on", listener.Addr())
+	slog.Info("listening", "function", name, "address", listener.Addr())
 	select {
 	case err := <-failed:
 		return err

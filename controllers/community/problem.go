@@ -13,16 +13,13 @@ const (
 	// usable is the part of a node's CPU that a plan fills. The rest absorbs
 	// what demand does between plans.
 	usable = 0.9
-	// slackMs is the total delay, in ms a second, that is not worth an instance:
-	// one request every four seconds over a 40 ms link.
-	slackMs = 10
 	// longestRoute stands for a φ of "any", and still rules out severed links.
 	longestRoute = severed / 2
 )
 
 // problem states the community as the planner sees it.
 func (c *Controller) problem(now time.Time, s *scene) planner.Problem {
-	p := planner.Problem{SlackMs: slackMs}
+	var p planner.Problem
 	held := c.strandedMemory(s)
 	for _, node := range s.live {
 		p.Nodes = append(p.Nodes, planner.Node{
@@ -61,7 +58,7 @@ func (c *Controller) problem(now time.Time, s *scene) planner.Problem {
 }
 
 // bounded reports whether the goal, if there is one, asked for no more
-// instances of the function than least. If it did, the user has scaled it down.
+// instances of the function than least. If it asked for more, the user has scaled it down.
 func (g *goal) bounded(id model.FunctionID, least int) bool {
 	return g == nil || g.basis.functions[id].least <= least
 }

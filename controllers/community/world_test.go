@@ -37,12 +37,11 @@ type world struct {
 	// While unread is set, nodes do not read their instances' usage.
 	unread bool
 
-	serial  int
-	owed    map[string]float64
-	events  []model.Event
-	starts  int
-	waited  int // ticks in which a function with demand had no route
-	largest int // the most instances at once
+	serial int
+	owed   map[string]float64
+	events []model.Event
+	starts int
+	waited int // ticks in which a function with demand had no route
 }
 
 const tick = 500 * time.Millisecond
@@ -298,7 +297,6 @@ func (w *world) serve() {
 
 func (w *world) check() {
 	w.t.Helper()
-	w.largest = max(w.largest, len(w.state.Instances))
 	for _, node := range w.state.Nodes {
 		for _, instance := range w.state.Instances {
 			if instance.Node == node.Name {

@@ -51,24 +51,24 @@ func allot(capacity model.Millicores, claims []claim, policy Contention) []model
 
 	equal := capacity / model.Millicores(len(claims))
 	// The function's own lower bound, then enough not to starve.
-	raise(Proportional{}, func(c claim) model.Millicores { return c.goal.Min })
-	raise(Proportional{}, func(c claim) model.Millicores { return min(c.need, equal/4) })
+	raise(proportional{}, func(c claim) model.Millicores { return c.goal.Min })
+	raise(proportional{}, func(c claim) model.Millicores { return min(c.need, equal/4) })
 	// What it has been needing. One whose load has shot up keeps only a fair part.
-	raise(Proportional{}, func(c claim) model.Millicores {
+	raise(proportional{}, func(c claim) model.Millicores {
 		if c.need > 2*c.usual {
 			return min(c.usual, equal)
 		}
 		return min(c.need, c.usual+c.usual/4)
 	})
 	// Needs that are no more than a fair part.
-	raise(Proportional{}, func(c claim) model.Millicores {
+	raise(proportional{}, func(c claim) model.Millicores {
 		if c.need > equal {
 			return 0
 		}
 		return c.need
 	})
 	// A brief loan to one of those, which an overloaded neighbour must not block.
-	raise(Proportional{}, func(c claim) model.Millicores {
+	raise(proportional{}, func(c claim) model.Millicores {
 		if c.need > equal || c.priority < sidecar.Loan {
 			return 0
 		}

@@ -24,6 +24,10 @@ const (
 // every nth period, so that its own cost does not grow with their number.
 const crowd = 100
 
+// deadBand is the share of a limit by which it must fall to be worth a resize.
+// Half of it is enough for a rise.
+const deadBand = 0.05
+
 // Runtime reads and sets the CPU of a node's instances. Calls may be slow.
 type Runtime interface {
 	Usage(context.Context, model.Instance) (model.Usage, error)
@@ -38,13 +42,10 @@ type Config struct {
 	Runtime Runtime
 	// Period is the time between two looks at every instance. Default 5 s.
 	Period time.Duration
-	// DeadBand is the share of a limit by which it must fall to be worth a
-	// resize. Half of it is enough for a rise. Default 0.05; negative for none.
-	DeadBand float64
 	// Policy makes the policy of each instance. Default [sidecar.PI], which is
 	// also what sidecar containers run: they are asked only under the default.
 	Policy func() sidecar.Policy
-	// Contention defaults to [Proportional].
+	// Contention defaults to [Share].
 	Contention Contention
 	// Serial makes Step call the Runtime from its own goroutine, in order and
 	// with no time limit, as a simulation needs.
@@ -87,13 +88,12 @@ type input struct {
 func New(config Config) *Manager {
 	m := &Manager{sidecarTimeout: sidecarTimeout, updated: make(chan struct{}, 1), reports: map[string]*model.InstanceReport{}}
 	config.Period = cmp.Or(config.Period, 5*time.Second)
-	config.DeadBand = max(cmp.Or(config.DeadBand, 0.05), 0)
 	if config.Policy == nil {
 		config.Policy = func() sidecar.Policy { return new(sidecar.PI) }
 		m.sidecars = sidecar.NewClient()
 	}
 	if config.Contention == nil {
-		config.Contention = Proportional{}
+		config.Contention = proportional{}
 	}
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	m.config = config
@@ -277,7 +277,7 @@ func (m *Manager) decide(now time.Time) {
 	for i, in := range m.instances {
 		in.noteShare(now, claims[i].need, grants[i])
 	}
-	steady(m.capacity, claims, grants, m.config.DeadBand)
+	steady(m.capacity, claims, grants, deadBand)
 	for i, in := range m.instances {
 		in.granted = grants[i]
 	}

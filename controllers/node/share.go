@@ -15,11 +15,11 @@ type Contention interface {
 	Share(capacity model.Millicores, wanted []Request) []model.Millicores
 }
 
-// Proportional is the paper's contention policy: see [Share].
-type Proportional struct{}
+// proportional is the paper's contention policy: see [Share].
+type proportional struct{}
 
 // Share implements [Contention].
-func (Proportional) Share(capacity model.Millicores, wanted []Request) []model.Millicores {
+func (proportional) Share(capacity model.Millicores, wanted []Request) []model.Millicores {
 	return Share(capacity, wanted)
 }
 

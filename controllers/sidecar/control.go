@@ -28,13 +28,14 @@ const (
 // question is what a node sends to a sidecar container.
 type question struct {
 	// Caller is a random name. Each caller has a policy of its own, so that a
-	// stranger who reaches the port cannot sway the answers that the node gets.
+	// stranger who reaches the port cannot feed the node's policy false figures.
 	Caller      string      `json:"caller"`
 	Observation Observation `json:"observation"`
 }
 
 // Control returns the handler of a sidecar container's control port. It needs
-// no credentials, since no call changes anything for anyone but its caller.
+// no credentials, since a stranger can at most make it forget another caller's
+// history, and the node bounds every answer.
 //
 //	POST /propose  answers a [Client] with a proposal of the [PI] policy
 //	GET /drain     returns once requests have ceased, or after grace; for a preStop hook

@@ -40,8 +40,6 @@ type Config struct {
 	// Period is how often communities are checked against the delays when
 	// nothing else has changed. The default is 10 minutes.
 	Period time.Duration
-	// Seed is for [Partition].
-	Seed uint64
 }
 
 // Controller keeps the stored communities in step with the network. It has no
@@ -202,7 +200,7 @@ func (c *Controller) decide(current []model.Community, seen census, reports map[
 			delays[link[0]][link[1]] = severed
 		}
 	}
-	next := slices.Concat(held, Partition(slices.Collect(maps.Keys(nodes)), delays, current, c.config.Bounds, c.config.Seed))
+	next := slices.Concat(held, Partition(slices.Collect(maps.Keys(nodes)), delays, current, c.config.Bounds, 0))
 	slices.SortFunc(next, byName)
 	return next
 }

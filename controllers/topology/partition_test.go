@@ -130,7 +130,7 @@ func parseLayout(text string) (communities []model.Community) {
 	return communities
 }
 
-func TestPartition(t *testing.T) {
+func TestNodesAreGroupedByDelayAndKeepTheirHomes(t *testing.T) {
 	for _, test := range []struct {
 		name, nodes    string
 		between        time.Duration

@@ -61,7 +61,7 @@ func TestAFaultInTheSolverCostsOnlyAWarning(t *testing.T) {
 				t.Fatalf("error %v, solver %q, shortfalls %v", err, plan.Solver, plan.Shortfalls)
 			}
 			// A child that is slow to start is ended like one that hangs, with no warning.
-			if got := strings.Join(plan.Warnings, ""); warning == "starting it" && got == "" || got != "" && !strings.Contains(got, warning) {
+			if got := strings.Join(plan.Warnings, ""); warning == "starting it" && got == "" || got != "" && (warning == "" || !strings.Contains(got, warning)) {
 				t.Fatalf("warnings %q, want %q", plan.Warnings, warning)
 			}
 		})
@@ -120,7 +120,7 @@ func TestTheExportedModelHasTheSameOptimum(t *testing.T) {
 	}
 }
 
-func TestExportLP(t *testing.T) {
+func TestEachPassIsExportedAsLP(t *testing.T) {
 	p := withGPU(line(2, function("f", 0, 70)))
 	for d, lines := range map[model.Device][]string{
 		model.GPU: {`\ function 0: "f"`, " cores_0: + 1.4 x_0_1_0 <= 1", " serve_0_1: + 1 x_0_1_0 + 1 left_0_1 = 1"},

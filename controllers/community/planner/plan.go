@@ -21,7 +21,7 @@ type Plan struct {
 	// Shortfalls has an entry for each function that gets less than it asks.
 	Shortfalls []Shortfall `json:"shortfalls,omitempty"`
 	Changes    Changes     `json:"changes"`
-	// Solver is "go", or "go+lp_solve" when lp_solve had a part in the plan.
+	// Solver is "go", or "go+lp_solve" when lp_solve answered.
 	Solver string `json:"solver"`
 	// Warnings names what went wrong without spoiling the plan, such as a
 	// fault in lp_solve.

@@ -27,9 +27,8 @@ const (
 // so it serves only budgets that go by the clock.
 type Exact struct {
 	Solve func(context.Context, *milp.Model) (milp.Solution, error)
-	// Answers counts the models that it has solved, and Gains those that bettered
-	// the placement.
-	Answers, Gains int
+	// Answers counts the models that it has solved.
+	Answers int
 	// Fault is why it is no longer asked.
 	Fault error
 }
@@ -93,7 +92,6 @@ func (s *searcher) ask(ctx context.Context, part *scope, best *outcome, known fl
 	}
 	if s.place(count) {
 		if found := s.measure(); found.beats(best, s.tolerance(best.value)) {
-			s.exact.Gains++
 			return found, solution
 		}
 	}
