@@ -194,9 +194,11 @@ func (m *Manager) propose(ctx context.Context, in *instance, o sidecar.Observati
 	return own
 }
 
+// setGoal hastens a GPU instance only under the platform's policy. Another may not
+// tell the device's time from the CPU's, and would wind up.
 func (in *instance) setGoal(capacity model.Millicores, quotaPeriod time.Duration) {
 	in.goal = sidecar.NewGoal(in.settings, capacity, quotaPeriod)
-	if in.Device == model.GPU {
+	if _, ours := in.policy.(*sidecar.PI); ours && in.Device == model.GPU {
 		in.goal.ResponseTime, in.goal.SetPoint = in.goal.ResponseTime/gpuHaste, in.goal.SetPoint/gpuHaste
 	}
 }

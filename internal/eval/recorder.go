@@ -31,6 +31,8 @@ type Outcome struct {
 type Calls struct {
 	// Late counts those that failed, or missed their own function's target.
 	Count, Late uint64
+	// Untimed counts those that are no part of Took, such as refusals.
+	Untimed uint64
 	// Network is the part of Took that was spent between nodes.
 	Took, Network time.Duration
 }
@@ -70,6 +72,7 @@ func (t *tally) add(other tally) {
 	t.took += other.took
 	t.calls.Count += other.calls.Count
 	t.calls.Late += other.calls.Late
+	t.calls.Untimed += other.calls.Untimed
 	t.calls.Took += other.calls.Took
 	t.calls.Network += other.calls.Network
 	t.held += other.held

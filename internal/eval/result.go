@@ -16,6 +16,8 @@ type Result struct {
 	Speed     float64 `json:"speed"`
 	// Chained is set if functions call each other.
 	Chained bool `json:"chained,omitempty"`
+	// Paths are the requests that were fitted to the machine, by function.
+	Paths map[string]string `json:"paths,omitempty"`
 
 	Policies []PolicyResult `json:"policies"`
 	// Sweep holds the simulated trials from which the paper's gains were chosen.

@@ -138,7 +138,7 @@ func (t tally) metrics(length time.Duration, latency model.Histogram) Metrics {
 		MeanMs:       ratio(milliseconds(t.took), requests),
 		ViolationPct: ratio(100*float64(t.violations), requests),
 		NetworkPct:   ratio(100*t.calls.Network.Seconds(), t.calls.Took.Seconds()),
-		CallMs:       ratio(milliseconds(t.calls.Took), float64(t.calls.Count)),
+		CallMs:       ratio(milliseconds(t.calls.Took), float64(t.calls.Count-t.calls.Untimed)),
 		LateCallPct:  ratio(100*float64(t.calls.Late), float64(t.calls.Count)),
 		Allocated:    ratio(t.held, length.Seconds()),
 		Used:         ratio(milliseconds(t.used), length.Seconds()),

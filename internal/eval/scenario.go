@@ -67,7 +67,8 @@ type Stream struct {
 }
 
 // Faster compresses time: the load's course, cold starts, and the periods and
-// windows of every policy. Rates, costs, delays and targets stay as they are.
+// windows of every policy. Rates, costs, delays and targets stay as they are, and
+// so does how long the platform's PI controller remembers.
 func (s Scenario) Faster(factor float64) Scenario {
 	shrink := func(d *time.Duration) { *d = time.Duration(float64(*d) / factor) }
 	s.Speed = max(s.Speed, 1) * factor

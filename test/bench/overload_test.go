@@ -21,9 +21,7 @@ func TestOverload(t *testing.T) {
 	)
 	// One core is for functions, which leaves one for the gateway and the load.
 	edge := start(t, "nodes: [{name: a, cores: 1, memory: 4Gi}]")
-	if warnings := edge.Status(t).Warnings; len(warnings) > 0 {
-		fmt.Println("the platform warns:", warnings)
-	}
+	edge.NeedQuotas(t)
 	for _, name := range []string{"flooded", "bystander"} {
 		edge.Deploy(t, testbed.Function(name, "primes", "neptune.response-time="+target.String()))
 	}
@@ -31,8 +29,8 @@ func TestOverload(t *testing.T) {
 	bystander := edge.Load(t, edge.URL+"/function/bystander"+work, 10)
 
 	// Clients that wait for their replies find the capacity, and overload nothing.
-	wrk(t, url, "", 4, 15*time.Second)
-	capacity := wrk(t, url, "", 4, 10*time.Second).Rate
+	wrk(t, url, 4, 15*time.Second)
+	capacity := wrk(t, url, 4, 10*time.Second).Rate
 	fmt.Printf("capacity: %.1f requests/s\n", capacity)
 
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)

@@ -18,8 +18,9 @@ import (
 )
 
 const (
-	rounds    = 5
-	roundTime = 4 * time.Second
+	rounds     = 5
+	roundTime  = 4 * time.Second
+	nodePeriod = 5 * time.Second
 )
 
 // summary makes wrk end with a line of JSON. It has no hook on requests, which
@@ -38,11 +39,11 @@ type figures struct {
 	Errors   int
 }
 
-// wrk keeps the connections busy for a time. The script may choose the requests.
-func wrk(t *testing.T, url, script string, connections int, length time.Duration) (f figures) {
+// wrk keeps the connections busy for a time.
+func wrk(t *testing.T, url string, connections int, length time.Duration) (f figures) {
 	t.Helper()
 	output, err := exec.CommandContext(t.Context(), "wrk", "-t1", fmt.Sprint("-c", connections), fmt.Sprintf("-d%.0fs", length.Seconds()),
-		"-s", testbed.WriteFile(t, t.TempDir(), "wrk.lua", script+summary), url).CombinedOutput()
+		"-s", testbed.WriteFile(t, t.TempDir(), "wrk.lua", summary), url).CombinedOutput()
 	_, line, _ := strings.Cut(string(output), "\n{")
 	if err = cmp.Or(err, json.Unmarshal([]byte("{"+line), &f)); err != nil || f.Errors > 0 {
 		t.Fatalf("wrk on %s: %v\n%s", url, err, output)
@@ -52,7 +53,7 @@ func wrk(t *testing.T, url, script string, connections int, length time.Duration
 
 // entrant is one row of a comparison.
 type entrant struct {
-	name, url, script string
+	name, url string
 	// wake, if set, readies it for its turn, and returns what ends the turn.
 	wake func() (rest func())
 	runs []figures
@@ -79,13 +80,17 @@ func race(t *testing.T, entrants ...*entrant) {
 
 func (e *entrant) turn(t *testing.T) {
 	t.Helper()
-	if e.wake != nil {
+	length := roundTime
+	switch {
+	case e.wake != nil:
 		defer e.wake()()
+		// It catches up on what fell due, and is then measured over whole periods.
+		wrk(t, e.url, 64, nodePeriod)
+		length = 2 * nodePeriod
+	case len(e.runs) == 0:
+		wrk(t, e.url, 64, time.Second) // opens its connections
 	}
-	if len(e.runs) == 0 || e.wake != nil {
-		wrk(t, e.url, e.script, 64, time.Second) // opens its connections
-	}
-	e.runs = append(e.runs, wrk(t, e.url, e.script, 64, roundTime))
+	e.runs = append(e.runs, wrk(t, e.url, 64, length))
 }
 
 func (e *entrant) sorted(value func(figures) float64) (values []float64) {

@@ -5,7 +5,6 @@ import (
 	"math"
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/functions/infer"
@@ -13,24 +12,24 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/eval"
 )
 
-// Calibrate makes the requests for primes and infer cost, on this machine, what
-// the scenario says. Do it once, so that every policy gets the same requests.
-func Calibrate(s eval.Scenario) (eval.Scenario, error) {
+// Calibrate returns, by name, the requests for primes and infer that cost on this
+// machine what the functions say. Do it once, so that every policy gets the same.
+func Calibrate(functions []eval.Function) (map[string]string, error) {
 	classifier, err := infer.Handler(func(string) string { return "" })
 	if err != nil {
-		return s, err
+		return nil, err
 	}
 	dials := map[string]dial{
 		eval.PrimesImage: {handler: primes.Handler(), query: "?n=%.0f", start: 20_000, exponent: 1.4},
 		eval.InferImage:  {handler: classifier, query: "?views=%.0f", start: 200, exponent: 1},
 	}
-	s.Functions = slices.Clone(s.Functions)
-	for i := range s.Functions {
-		if d, found := dials[s.Functions[i].Spec.Image]; found {
-			s.Functions[i].Path = d.setTo(s.Functions[i].Cost)
+	paths := map[string]string{}
+	for _, f := range functions {
+		if d, found := dials[f.Spec.Image]; found {
+			paths[f.ID.Name] = d.setTo(f.Cost)
 		}
 	}
-	return s, nil
+	return paths, nil
 }
 
 // dial is a number in a request, with which its time grows as by the exponent.

@@ -41,8 +41,9 @@ func (t *trial) sample(ctx context.Context, progress func(float64)) error {
 		for node, report := range reports {
 			for i, f := range s.Functions {
 				before, after := traffic[node][f.ID], report.Functions[f.ID]
+				count, timed := after.Completed-before.Completed, after.Latency.Count()-before.Latency.Count()
 				t.recorder.Calls(last, i, eval.Calls{
-					Count: after.Completed - before.Completed, Late: after.Violations - before.Violations,
+					Count: count, Late: after.Violations - before.Violations, Untimed: count - min(timed, count),
 					Took: after.Latency.Sum - before.Latency.Sum, Network: after.Network - before.Network,
 				})
 			}

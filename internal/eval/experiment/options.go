@@ -55,8 +55,8 @@ type kind struct {
 	build         func(Options, scenario.Options) (eval.Scenario, error)
 	// policies are those compared by default. Nil means all.
 	policies []string
-	// length and speed make a real run last a minute or two. With no speed, the
-	// scenario can only be simulated.
+	// length and speed make a real run last a minute or two. With no length, the
+	// scenario keeps its own, and with no speed it can only be simulated.
 	length time.Duration
 	speed  float64
 }
@@ -70,7 +70,7 @@ func kinds() []kind {
 		{"moving", "users move to another area, and back (the paper's RQ1)", plain(scenario.Moving), nil, 75 * time.Second, 1},
 		{"shop", "ten functions that call each other, under a steep ramp (RQ2)", plain(scenario.Shop), nil, 6 * time.Minute, 10},
 		{"gpu", "two functions on one emulated accelerator (RQ3)", plain(scenario.GPU), nil, 20 * time.Minute, 20},
-		{"trace", "the request rates in FILE, one a line", Options.trace, nil, time.Hour, 40},
+		{"trace", "the request rates in FILE, one a line", Options.trace, nil, 0, 40},
 		{"step", "one function's load triples", plain(scenario.Step), both, 40 * time.Second, 1},
 		{"waiting", "a function is late because the one it calls is slow", plain(scenario.Waiting), both, 30 * time.Second, 1},
 		{"fleet", "a large made-up edge: see --nodes and --functions", Options.fleet, ours, 0, 0},

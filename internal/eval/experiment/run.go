@@ -29,7 +29,7 @@ func Run(ctx context.Context, o Options, out, status io.Writer) error {
 		return err
 	}
 	if o.Real {
-		if e.scenario, err = bench.Calibrate(e.scenario); err != nil {
+		if err := e.calibrate(); err != nil {
 			return err
 		}
 	}
@@ -42,7 +42,11 @@ func Run(ctx context.Context, o Options, out, status io.Writer) error {
 			line.finish("stopped")
 			return fmt.Errorf("%s under %s: %w", e.scenario.Name, p.Label(), err)
 		}
-		line.finish(fmt.Sprintf("%.3g%% violations, %.0fm allocated", run.Overall.ViolationPct, run.Overall.Allocated))
+		outcome := fmt.Sprintf("%.3g%% violations, %.0fm allocated", run.Overall.ViolationPct, run.Overall.Allocated)
+		if o.Real {
+			outcome += fmt.Sprintf("; %.0fm outside the functions, 99%% sent within %.1f ms", run.PlatformMillicores, run.SendLagMs)
+		}
+		line.finish(outcome)
 		e.result.Add(p, run)
 		if err := report.Save(e.Out, e.result); err != nil {
 			return fmt.Errorf("--out: %w", err)
@@ -93,6 +97,19 @@ func prepare(o Options, status io.Writer) (*experiment, error) {
 		e.result, err = report.Resume(e.Out, e.result)
 	}
 	return e, err
+}
+
+// calibrate fits the requests to this machine, unless earlier runs have fixed them.
+func (e *experiment) calibrate() (err error) {
+	if e.result.Paths == nil {
+		if e.result.Paths, err = bench.Calibrate(e.scenario.Functions); err != nil {
+			return err
+		}
+	}
+	for i, f := range e.scenario.Functions {
+		e.scenario.Functions[i].Path = cmp.Or(e.result.Paths[f.ID.Name], f.Path)
+	}
+	return nil
 }
 
 // chooseGains gives the paper's policy the gains that do best in a simulation of

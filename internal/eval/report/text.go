@@ -53,7 +53,7 @@ func headline(r eval.Result) string {
 func summaryTable(r eval.Result) table {
 	t := table{
 		Title: "Results",
-		Note: "Mean ± standard deviation over the runs. A failed or refused request is a violation. " +
+		Note: "Mean ± standard deviation over the runs. A failed or refused request is a violation, and its time counts. " +
 			"Allocated is the CPU limits that instances held, averaged over time.",
 		Rows: [][]string{{"policy", "runs", "response ms", "violations %", "network %", "allocated m", "used m", "failed"}},
 	}

@@ -14,12 +14,7 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	maxInstances = 20
-	// linger is how long an instance with no route still takes requests that were
-	// on their way to it.
-	linger = 2 * time.Second
-)
+const maxInstances = 20
 
 // Config sets up a [Controller].
 type Config struct {
@@ -47,8 +42,28 @@ type function struct {
 	past   history
 	next   time.Duration
 	count  int
-	// cpu holds each instance's CPU time at the last step.
-	cpu map[string]time.Duration
+	// readings are by instance.
+	readings map[string]reading
+}
+
+// reading is an instance's CPU time, and the cores that it used before then. A node
+// reads it less often than a model steps, so a window of steps would hold now more
+// readings and now fewer.
+type reading struct {
+	at    time.Time
+	cpu   time.Duration
+	cores float64
+}
+
+func (r reading) next(report model.InstanceReport) reading {
+	if !report.SampledAt.After(r.at) {
+		return r
+	}
+	next := reading{at: report.SampledAt, cpu: report.Usage.CPU}
+	if !r.at.IsZero() {
+		next.cores = max(next.cpu-r.cpu, 0).Seconds() / next.at.Sub(r.at).Seconds()
+	}
+	return next
 }
 
 // New returns a controller that has seen nothing yet.
@@ -105,28 +120,26 @@ func (c *Controller) scale(now time.Time, seen community.Observation, fn *model.
 		f = &function{scaler: c.config.Kind.scaler(c.config.Sizings[fn.ID]), count: fn.MinReplicas(), past: history{{}}}
 		c.functions[fn.ID] = f
 	}
-	s := sample{at: time.Duration(float64(now.Sub(c.started)) * c.config.Speed), cpu: f.past[len(f.past)-1].cpu}
-	cpu, ready := map[string]time.Duration{}, 0
+	last := f.past[len(f.past)-1]
+	s := sample{at: time.Duration(float64(now.Sub(c.started)) * c.config.Speed), cpu: last.cpu}
+	readings := map[string]reading{}
 	for _, in := range own {
 		report, found := seen.Reports[in.Node].Instances[in.ID]
 		if !in.Ready || !found {
 			continue
 		}
-		ready++
-		cpu[in.ID] = report.Usage.CPU
-		if before, known := f.cpu[in.ID]; known {
-			s.cpu += max(report.Usage.CPU-before, 0).Seconds() * c.config.Speed
-		}
+		readings[in.ID] = f.readings[in.ID].next(report)
+		s.cpu += readings[in.ID].cores * (s.at - last.at).Seconds()
 	}
 	for _, node := range seen.Community.Nodes {
 		traffic := seen.Reports[node].Functions[fn.ID]
 		s.completed += float64(traffic.Completed) * c.config.Speed
 		s.inFlight += float64(traffic.InFlight)
 	}
-	f.cpu = cpu
+	f.readings = readings
 	f.past = append(slices.DeleteFunc(f.past, func(old sample) bool { return s.at-old.at > time.Minute }), s)
 
-	if s.at >= f.next && ready > 0 {
+	if ready := len(readings); s.at >= f.next && ready > 0 {
 		f.next = s.at + f.scaler.period()
 		f.count = max(fn.MinReplicas(), min(f.scaler.desired(f.past, f.count, ready), cmp.Or(fn.Scale.Max, maxInstances)))
 	}
@@ -193,7 +206,7 @@ func evenPlan(nodes []string, instances []model.Instance) model.FunctionPlan {
 
 func (c *Controller) publish(ctx context.Context, now time.Time, seen community.Observation, plan *model.Plan) error {
 	for _, id := range slices.Sorted(maps.Keys(c.leaving)) {
-		if now.Sub(c.leaving[id]) >= linger/2 {
+		if now.Sub(c.leaving[id]) >= c.linger()/2 {
 			plan.Retiring = append(plan.Retiring, id)
 		}
 	}
@@ -206,11 +219,17 @@ func (c *Controller) publish(ctx context.Context, now time.Time, seen community.
 	return c.config.Runtime.PublishPlan(ctx, plan)
 }
 
+// linger is how long an instance with no route still takes requests that were on
+// their way to it. Links are as slow at any speed, so it has a floor.
+func (c *Controller) linger() time.Duration {
+	return max(time.Duration(float64(2*time.Second)/c.config.Speed), 250*time.Millisecond)
+}
+
 // stop ends the instances that have drained.
 func (c *Controller) stop(ctx context.Context, now time.Time, seen community.Observation) error {
 	var errs []error
 	for _, in := range seen.State.Instances {
-		if since, leaving := c.leaving[in.ID]; leaving && now.Sub(since) >= linger && seen.Reports[in.Node].Instances[in.ID].Load.InFlight == 0 {
+		if since, leaving := c.leaving[in.ID]; leaving && now.Sub(since) >= c.linger() && seen.Reports[in.Node].Instances[in.ID].Load.InFlight == 0 {
 			errs = append(errs, c.config.Runtime.StopInstance(ctx, in.ID))
 			delete(c.leaving, in.ID)
 		}

@@ -34,6 +34,9 @@ func Fit(s model.Settings, cost time.Duration, node model.Node, size model.Milli
 				break
 			}
 		}
+		if s.GPUMemory > 0 {
+			size = min(size, node.CPU/2) // or no other function could share the GPU
+		}
 	}
 	size = sidecar.NewGoal(s, node.CPU, node.QuotaPeriod).Clamp(size)
 	return Sizing{CPU: size, Rate: rate(size), Concurrency: max(rate(size)*cmp.Or(s.SetPoint, 2*cost).Seconds(), 1)}

@@ -59,6 +59,9 @@ func Trace(o Options, name string, shape []float64, regions Regions) (eval.Scena
 	s.Streams = spread(0, entrances, shape, rate)
 	s.About = []string{fmt.Sprintf("%s. Its load follows %s, scaled to a peak of %g requests a second, and enters in %d areas.",
 		describe(fn), name, rate, len(entrances))}
+	if s.Length != time.Duration(len(shape))*time.Second {
+		s.About = append(s.About, fmt.Sprintf("Its %d seconds are fitted into %v.", len(shape), s.Length))
+	}
 	if len(o.Topology.Nodes) == 0 {
 		s.About = append(s.About, fmt.Sprintf("The areas are as far apart as %v.", regions.Names))
 	}
