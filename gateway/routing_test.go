@@ -115,8 +115,8 @@ func TestRequestsWaitWhileAFunctionWakes(t *testing.T) {
 		e.publish()
 		replies := e.posts(calls, "/function/f")
 		eventually(t, "all are waiting", func() bool { return e.traffic().Waiting == calls })
-		equal(t, "alerts to the controller", e.nodes["a"].urgent.Load(), 1)
 		e.outlast("2s")
+		equal(t, "alerts to the controller", e.nodes["a"].urgent.Load(), 1)
 
 		delete(e.plan.Functions, id("f"))
 		e.run("f", at, echo)

@@ -154,12 +154,13 @@ func (s *Settings) readGPU(annotations, resources fields) {
 // own, so that the gateway is never the one to cut a call short.
 func (s *Settings) readTimeouts(annotations, environment fields) {
 	for _, key := range []string{"exec_timeout", "write_timeout", "read_timeout"} {
-		if timeout := read(environment, key, parseSeconds, 0); timeout > s.Timeout {
+		timeout := read(environment, key, parseSeconds, 0)
+		if key == "read_timeout" && s.Timeout == 0 && timeout < time.Minute {
+			break // alone, it limits the upload and not the call
+		}
+		if timeout > s.Timeout {
 			s.Timeout, s.TimeoutFrom = timeout, key
 		}
-	}
-	if s.TimeoutFrom == "read_timeout" && s.Timeout < time.Minute && !environment.has("exec_timeout") && !environment.has("write_timeout") {
-		s.Timeout, s.TimeoutFrom = 0, "" // alone, it limits the upload and not the call
 	}
 	if timeout := read(annotations, keyTimeout, positive(ParseDuration), 0); timeout > 0 {
 		s.Timeout, s.TimeoutFrom = timeout, keyTimeout

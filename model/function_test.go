@@ -36,7 +36,7 @@ func TestSettingsFollowFromEachOther(t *testing.T) {
 			return f.Memory == 256*MiB && f.MemoryLimit == 256*MiB && f.CPUMin == 50 && f.CPUMax == 1500
 		},
 		`"requests": {"memory": "64M"}`: func(f *Function) bool { return f.Memory == 64e6 && f.MemoryLimit == 0 },
-		`"envVars": {"read_timeout": "5s", "max_inflight": ""}`: func(f *Function) bool {
+		`"envVars": {"read_timeout": "5s", "exec_timeout": "0", "max_inflight": ""}`: func(f *Function) bool {
 			return f.Timeout == 0 && f.MaxInflight == 0
 		},
 		`"envVars": {"write_timeout": "2m", "read_timeout": "10"}`: func(f *Function) bool {

@@ -6,7 +6,7 @@ import (
 )
 
 // HistogramBuckets is the most buckets that a [Histogram] has. There are four
-// to each doubling of time, from 66 µs to about 18 minutes.
+// to each doubling of time, from 66 µs to about 37 minutes.
 const HistogramBuckets = 96
 
 // histogramShift drops the bits of a duration that are too fine to matter.

@@ -48,7 +48,8 @@ type call struct {
 	record
 }
 
-// Invoke serves a client's request, whose target starts with [Prefix].
+// Invoke serves a client's request, whose target starts with [Prefix]. It is for
+// package gateway.
 func (r *Router) Invoke(x *proxy.Exchange) {
 	r.stamp(x)
 	name, rest := splitTarget(x.Target)
@@ -65,8 +66,8 @@ func (r *Router) Invoke(x *proxy.Exchange) {
 		counters := &c.route.counters
 		counters.arrived.Add(1)
 		defer func() { counters.end(c.record, c.now.Sub(x.Start), c.route.ResponseTime) }()
+		defer c.leave()
 		c.run()
-		c.leave()
 	}
 }
 
@@ -192,6 +193,9 @@ func (c *call) offer(home hop) outcome {
 		if result := c.send(spare, false); result != full && result != absent {
 			c.route.counters.spilled.Add(1)
 			return result
+		}
+		if !c.x.Rewind() {
+			return absent
 		}
 		if spare.peer != nil {
 			asked++

@@ -93,8 +93,8 @@ Functions, secrets and queued calls are kept in the data directory.`,
 	return cmd
 }
 
-// fill reads the files and values that the flags name, and reports every
-// mistake before anything is started.
+// fill reads the files and values that the flags name, and reports their
+// mistakes together, before anything is started.
 func (f upFlags) fill(c *edge.Config) error {
 	var errs []error
 	check := func(err error) { errs = append(errs, err) }
@@ -123,6 +123,12 @@ func (f upFlags) fill(c *edge.Config) error {
 	checkFlag("async-max-body", f.asyncMaxBody, err)
 	c.Async.MaxBytes, err = model.ParseSize(f.asyncMaxSize)
 	checkFlag("async-max-size", f.asyncMaxSize, err)
+	if c.Async.Concurrency < 1 {
+		checkFlag("async-concurrency", fmt.Sprint(c.Async.Concurrency), errors.New("use at least 1"))
+	}
+	if c.Async.MaxCalls < 2 {
+		checkFlag("async-max-calls", fmt.Sprint(c.Async.MaxCalls), errors.New("use at least 2"))
+	}
 	for _, text := range f.allowCallbacks {
 		prefix, err := netip.ParsePrefix(text)
 		if err != nil {

@@ -41,22 +41,21 @@ func (r result) unrun() bool {
 
 // call makes one attempt, and sends the callback if it is the last.
 func (l *lane) call(ctx context.Context, r record, attempt int) verdict {
-	policy := model.Retry{Attempts: 1}
-	if fn := l.lookUp(); fn != nil {
-		policy = fn.Retry
-	}
-	// A delivery that a crash cut short counts too, but never as the last.
-	attempt = min(attempt, policy.Attempts)
+	policy := l.retryPolicy(model.Retry{Attempts: 1})
 	if r.Header == nil {
 		r.Header = http.Header{}
 	}
-	r.Header.Set(headerRetry, strconv.Itoa(attempt-1))
+	// A delivery that a crash cut short counts too, but never as the last.
+	r.Header.Set(headerRetry, strconv.Itoa(min(attempt, policy.Attempts)-1))
 	r.Header.Set(headerRetryMax, strconv.Itoa(policy.Attempts-1))
 
 	res, ok := l.insist(ctx, r)
 	if res.rest != nil {
 		defer res.rest.Close()
 	}
+	// The function may have been deployed again while the call waited for it.
+	policy = l.retryPolicy(policy)
+	attempt = min(attempt, policy.Attempts)
 	metrics := l.session.queue.metrics
 	switch {
 	case !ok:
@@ -95,6 +94,13 @@ func (l *lane) insist(ctx context.Context, r record) (result, bool) {
 	}
 }
 
+func (l *lane) retryPolicy(ifMissing model.Retry) model.Retry {
+	if fn := l.lookUp(); fn != nil {
+		return fn.Retry
+	}
+	return ifMissing
+}
+
 func (l *lane) lookUp() *model.Function {
 	state, _ := l.session.queue.config.State()
 	fn := state.Functions[l.function]
@@ -115,7 +121,7 @@ func (l *lane) missingFor() time.Duration {
 	return 0
 }
 
-// invoke sets no deadline: the gateway enforces the function's own.
+// invoke sets no deadline: the gateway enforces the function's own, on all but streams.
 func (l *lane) invoke(ctx context.Context, r record) result {
 	q := l.session.queue
 	state, _ := q.config.State()

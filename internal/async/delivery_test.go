@@ -39,14 +39,14 @@ func TestCallIsReplayedAsSentThroughTheNodeItEntered(t *testing.T) {
 	}
 	wantHeaders(t, call, map[string]string{
 		"Via": "b.example.com", "X-Legacy": "caf\xe9", "X-Hop": "", "Content-Length": "6",
-		headerCallID: id, headerStartTime: started, "X-Forwarded-For": "127.0.0.1",
+		headerCallID: id, "X-Forwarded-For": "127.0.0.1",
 	})
 	reply := take(t, replies)
 	if reply.target != "/done" || reply.body != "tea" || reply.header.Get("X-Duration-Seconds") == "" {
 		t.Errorf("the callback got %+v", reply)
 	}
 	wantHeaders(t, reply, map[string]string{
-		headerCallID: id, "X-Function-Name": "f.openfaas-fn", "X-Function-Status": "418", "X-Answer": "42", headerCallback: "",
+		headerCallID: id, headerStartTime: started, "X-Function-Name": "f.openfaas-fn", "X-Function-Status": "418", "X-Answer": "42", headerCallback: "",
 	})
 }
 
@@ -150,7 +150,7 @@ func TestSlowFunctionHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
 	callback, replies := inbox(t)
 	started := make(chan message, 10)
-	r := start(t, Config{Concurrency: 2, MaxCalls: 10}, func(w http.ResponseWriter, r *http.Request) {
+	r := start(t, Config{Concurrency: 2, MaxCalls: 10, timing: timing{sweep: time.Hour}}, func(w http.ResponseWriter, r *http.Request) {
 		if strings.HasPrefix(r.URL.Path, "/function/f.") {
 			stall(started)(w, r)
 		}

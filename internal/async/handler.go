@@ -119,10 +119,7 @@ func refuseFor(w http.ResponseWriter, what string, err error) {
 
 // splitTarget returns the function's name, and what follows it as it was sent.
 func splitTarget(r *http.Request) (name, target string) {
-	rest, found := strings.CutPrefix(r.RequestURI, pathPrefix)
-	if !found {
-		rest = strings.TrimPrefix(r.URL.RequestURI(), pathPrefix)
-	}
+	rest := strings.TrimPrefix(r.RequestURI, pathPrefix)
 	if end := strings.IndexAny(rest, "/?"); end >= 0 {
 		return rest[:end], rest[end:]
 	}

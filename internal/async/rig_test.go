@@ -57,7 +57,7 @@ func start(t *testing.T, config Config, function http.HandlerFunc, nodes ...stri
 	config.Dir = cmp.Or(config.Dir, t.TempDir())
 	config.Drain = cmp.Or(config.Drain, time.Millisecond)
 	config.Log = slog.New(slog.NewTextHandler(t.Output(), nil))
-	config.timing.sweep = 100 * time.Millisecond
+	config.timing.sweep = cmp.Or(config.timing.sweep, 100*time.Millisecond)
 	config.timing.lease = cmp.Or(config.timing.lease, 2*time.Second)
 	config.timing.callback = model.Retry{Attempts: 4, MinWait: 10 * time.Millisecond, MaxWait: time.Second}
 	var err error

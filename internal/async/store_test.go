@@ -98,7 +98,8 @@ func TestDamagedStoreIsReportedAndLeftAlone(t *testing.T) {
 
 func TestFullQueueRefusesAndDropsNothing(t *testing.T) {
 	t.Parallel()
-	r := start(t, Config{MaxBody: 8 * model.KiB, MaxBytes: 32 * model.KiB}, stall(make(chan message, 10)))
+	// A sweep that overlaps a call can leave it out of the count until the next.
+	r := start(t, Config{MaxBody: 8 * model.KiB, MaxBytes: 32 * model.KiB, timing: timing{sweep: time.Hour}}, stall(make(chan message, 10)))
 	body := strings.Repeat("x", 7700)
 	var ids []string
 	state := world("a")

@@ -262,7 +262,7 @@ func (x *Exchange) Discard() {
 		return
 	}
 	// A refusal is short, and its connection is worth keeping under overload.
-	x.detach(x.reply.whole(u) && x.reply.reusable)
+	x.detach(x.reply.whole(u))
 }
 
 // detach lets go of the upstream, which is reused if its reply is complete.

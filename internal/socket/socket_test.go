@@ -84,6 +84,9 @@ func TestAProberSeesDataAndAnEndAndConsumesNothing(t *testing.T) {
 				t.Fatal("it is still quiet")
 			}
 		}
-		_, _ = near.Read(make([]byte, 1)) // would hang if the probe had taken the byte
+		_ = near.SetReadDeadline(time.Now().Add(time.Minute))
+		if _, err := near.Read(make([]byte, 1)); errors.Is(err, os.ErrDeadlineExceeded) {
+			t.Fatal("the probe took the byte")
+		}
 	}
 }
