@@ -1,6 +1,6 @@
 # The image of the Helm chart: neptune, with lp_solve, and neptune-sidecar.
 #
-#   docker buildx build --platform linux/amd64,linux/arm64 -t REGISTRY/faas-neptune:0.1.0 --push .
+#   docker buildx build --platform linux/amd64,linux/arm64 --build-arg VERSION=0.1.0 -t REGISTRY/faas-neptune:0.1.0 --push .
 #
 # It cross-compiles on the builder's own processor, so it needs no emulator.
 ARG BUILD_IMAGE=golang:1.26-bookworm
@@ -42,9 +42,9 @@ LABEL org.opencontainers.image.source=https://github.com/faas-neptune/faas-neptu
 # For async callbacks and NATS over TLS.
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 # lp_solve is under the LGPL.
-COPY --from=build /solver/usr/share/doc/liblpsolve55-dev/copyright /usr/share/doc/lp_solve/
-COPY --from=build /solver/usr/share/doc/libsuitesparse-dev/copyright /usr/share/doc/suitesparse/
-COPY --from=build /usr/share/common-licenses/LGPL-2.1 /usr/share/doc/lp_solve/
+COPY --from=build /solver/usr/share/doc/liblpsolve55-dev/copyright /usr/share/doc/faas-neptune/copyright.lp_solve
+COPY --from=build /solver/usr/share/doc/libsuitesparse-dev/copyright /usr/share/doc/faas-neptune/copyright.suitesparse
+COPY --from=build /usr/share/common-licenses/LGPL-2.1 /usr/share/doc/faas-neptune/
 COPY LICENSE packaging/NOTICE /usr/share/doc/faas-neptune/
 COPY --from=build /out/ /usr/local/bin/
 ENV PATH=/usr/local/bin

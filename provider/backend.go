@@ -11,8 +11,9 @@ import (
 
 // Backend stores what the API is told, and runs it.
 //
-// A write shows in State by the time it returns, and one that fails changes
-// nothing. Errors wrap [model.ErrNotFound], [model.ErrExists], [model.ErrInvalid]
+// A write shows in State by the time it returns, and one that is refused changes
+// nothing. One that fails otherwise, as by a timeout, may still take effect.
+// Errors wrap [model.ErrNotFound], [model.ErrExists], [model.ErrInvalid]
 // or [model.ErrNoSpace] where one applies. Callers see their text.
 //
 // The API checks the form of every name, and fills in the default namespace,

@@ -24,6 +24,7 @@ type spy struct {
 	writes []string
 	err    error
 	logs   chan logs.Message
+	asked  chan logs.Request
 }
 
 func (s *spy) note(format string, args ...any) error {
@@ -81,6 +82,9 @@ func (s *spy) DeleteSecret(_ context.Context, namespace, name string) error {
 }
 
 func (s *spy) Logs(ctx context.Context, request logs.Request) (<-chan logs.Message, error) {
+	if s.asked != nil {
+		s.asked <- request
+	}
 	messages := make(chan logs.Message)
 	go func() {
 		defer close(messages)
@@ -200,7 +204,7 @@ func TestRepliesHoldNoNull(t *testing.T) {
 }
 
 func TestFollowedLogsArriveLineByLine(t *testing.T) {
-	backend := &spy{logs: make(chan logs.Message)}
+	backend := &spy{logs: make(chan logs.Message), asked: make(chan logs.Request, 1)}
 	server := httptest.NewServer(NewHandler(Config{Backend: backend}))
 	defer server.Close()
 	defer close(backend.logs)
@@ -209,6 +213,9 @@ func TestFollowedLogsArriveLineByLine(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer reply.Body.Close()
+	if got := <-backend.asked; got.Namespace != "other" || got.Tail > 0 || got.Since == nil || got.Since.Unix() != 1767366245 {
+		t.Errorf("the backend was asked for %v", got)
+	}
 	lines := bufio.NewScanner(reply.Body)
 	for _, text := range []string{"one", "two"} {
 		backend.logs <- logs.Message{Text: text}

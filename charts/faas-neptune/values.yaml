@@ -14,7 +14,8 @@ imagePullSecrets: []
 # when the chart is uninstalled.
 functionNamespace: openfaas-fn
 # Allows functions in every namespace annotated openfaas=1, and the namespace API.
-# It widens the API's rights over secrets and pods to the whole cluster.
+# It widens the API's rights over secrets and pods to the whole cluster, and lets it
+# create, change and delete namespaces.
 clusterRole: false
 rbac: true
 createCRDs: true
@@ -147,7 +148,7 @@ ingress:
   tls: []
 
 networkPolicy:
-  # Lets only agents reach functions, and only the platform its peer ports.
+  # Lets only agents reach functions in functionNamespace, and only the platform its peer ports.
   enabled: false
   # Peers that may scrape metrics, as in a NetworkPolicy's "from".
   monitoring:

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	coordinationv1 "k8s.io/api/coordination/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/rest"
 
@@ -48,6 +49,7 @@ func NewControl(ctx context.Context, config *rest.Config, options Options, log *
 	c := &Control{view: v, gateway: net.JoinHostPort(service.Spec.ClusterIP, strconv.Itoa(GatewayPort))}
 	c.owner = metav1.OwnerReference{APIVersion: "v1", Kind: "Service", Name: service.Name, UID: service.UID}
 	c.template = podTemplate{PodOptions: options.Pods, GPU: options.GPU, Gateway: "http://" + c.gateway}
+	c.template.GPU.DefaultMemory = resource.Quantity{} // It is in no pod, so it must replace none.
 	v.template = c.template.hash()
 	c.journal = newJournal(v)
 	c.leases = newMirror(v.api.leases, selection{namespace: options.Self.Namespace, labels: ours}, func() {}, readLease)

@@ -151,6 +151,8 @@ func containerProblem(status corev1.ContainerStatus) string {
 	switch exit := cmp.Or(status.State.Terminated, status.LastTerminationState.Terminated); {
 	case exit == nil || status.Ready:
 		return ""
+	case status.State.Running != nil && status.Started != nil && *status.Started:
+		return "" // It has been ready since, so that exit is not why it is not now.
 	case exit.Reason == "OOMKilled":
 		return "OOMKilled: it ran out of memory; raise neptune.memory or limits.memory"
 	default:

@@ -22,14 +22,13 @@ import (
 const maxLogLine = 64 << 10
 
 // Logs merges the output of a function's pods in order of time. It then follows
-// them if asked, and every pod and container that starts later.
+// them if asked, and every pod and container that starts later, until the function is gone.
 func (c *Control) Logs(ctx context.Context, request logs.Request) (<-chan logs.Message, error) {
-	id := model.FunctionID{Name: request.Name, Namespace: request.Namespace}
-	if state, _ := c.State(); state.Functions[id] == nil {
-		return nil, fmt.Errorf("function %s %w", id, model.ErrNotFound)
-	}
 	out := make(chan logs.Message, 64)
 	q := &logQuery{cluster: c.view, request: request, out: out}
+	if state, _ := c.State(); state.Functions[q.function()] == nil {
+		return nil, fmt.Errorf("function %s %w", q.function(), model.ErrNotFound)
+	}
 	go func() {
 		defer close(out)
 		cursors := q.history(ctx)
@@ -54,9 +53,13 @@ type logCursor struct {
 	reading sync.Mutex
 }
 
+func (q *logQuery) function() model.FunctionID {
+	return model.FunctionID{Name: q.request.Name, Namespace: q.request.Namespace}
+}
+
 // pods returns those that have run.
 func (q *logQuery) pods() []functionPod {
-	id := model.FunctionID{Name: q.request.Name, Namespace: q.request.Namespace}
+	id := q.function()
 	return slices.DeleteFunc(q.cluster.pods.values(), func(pod functionPod) bool {
 		return pod.Function != id || pod.container == "" || (q.request.Instance != "" && q.request.Instance != pod.ID)
 	})
@@ -101,8 +104,11 @@ func (q *logQuery) follow(ctx context.Context, cursors map[string]*logCursor) {
 	var readers sync.WaitGroup
 	defer readers.Wait()
 	for running := true; running; running = sleep.For(ctx, time.Second) {
-		live := map[string]*logCursor{}
-		for _, pod := range q.pods() {
+		live, pods := map[string]*logCursor{}, q.pods()
+		if state, _ := q.cluster.State(); len(pods) == 0 && state.Functions[q.function()] == nil {
+			return
+		}
+		for _, pod := range pods {
 			cursor := cursors[pod.ID]
 			if cursor == nil {
 				cursor = q.cursor(pod)

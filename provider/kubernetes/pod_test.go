@@ -104,7 +104,7 @@ func TestOnlyAGPUPodGetsTheDevice(t *testing.T) {
 	}
 }
 
-func TestVariables(t *testing.T) {
+func TestVariablesReachAPodUnexpanded(t *testing.T) {
 	pod := newPod(t, model.CPU, types.FunctionDeployment{
 		EnvProcess: "cat", EnvVars: map[string]string{"price": "$(port) $$", "OMP_NUM_THREADS": "1", "port": "80"},
 	})

@@ -3,7 +3,9 @@ package kubernetes
 import (
 	"cmp"
 	"strconv"
+	"strings"
 
+	"github.com/openfaas/faas-provider/types"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
 
@@ -43,12 +45,17 @@ func grantOf(r corev1.ResourceRequirements) model.Millicores {
 	return 0
 }
 
-// cards is how many GPUs the function asks for in its limits, or else one.
+// cards is how many GPUs the function asks for in its limits or requests, or else one.
 func cards(fn *model.Function) int {
-	limits := fn.Spec.Limits
-	if limits == nil {
-		return 1
+	most := 1
+	for _, r := range []*types.FunctionResources{fn.Spec.Limits, fn.Spec.Requests} {
+		if r == nil {
+			continue
+		}
+		for _, text := range []string{r.NvidiaGPU, r.AmdGPU, r.IntelGPU} {
+			n, _ := strconv.Atoi(strings.TrimSpace(text)) // None gives 0.
+			most = max(most, n)
+		}
 	}
-	n, _ := strconv.Atoi(cmp.Or(limits.NvidiaGPU, limits.AmdGPU, limits.IntelGPU)) // None gives 0.
-	return max(n, 1)
+	return most
 }

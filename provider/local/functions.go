@@ -97,9 +97,6 @@ func (p *Provider) forget(id model.FunctionID) {
 // or been replaced included. A followed stream ends when the function is removed.
 func (p *Provider) Logs(ctx context.Context, request logs.Request) (<-chan logs.Message, error) {
 	id := model.FunctionID{Name: request.Name, Namespace: request.Namespace}
-	if id.Namespace == "" {
-		id = model.ParseFunctionID(request.Name, model.DefaultNamespace)
-	}
 	p.mu.Lock()
 	_, err := p.function(id)
 	book := p.books[id]

@@ -229,7 +229,7 @@ func (r rig) failures() string {
 
 func (r rig) log(name string) string {
 	r.t.Helper()
-	messages, err := r.Logs(r.t.Context(), logs.Request{Name: name})
+	messages, err := r.Logs(r.t.Context(), logs.Request{Name: name, Namespace: model.DefaultNamespace})
 	must(r.t, err)
 	var text strings.Builder
 	for message := range messages {

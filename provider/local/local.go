@@ -15,6 +15,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -43,7 +44,8 @@ type Provider struct {
 	runDir   string
 	store    *store.Store
 	runtimes *runtimes
-	warnings []string
+	// unreadable says why each stored function that could not be loaded is not run.
+	unreadable map[model.FunctionID]error
 
 	// writing serialises changes to what is stored, and is held across the disk
 	// write. It is taken before mu.
@@ -122,11 +124,13 @@ func (p *Provider) open(ctx context.Context, records map[string][]byte) error {
 
 // Info says what runs the instances, and which limits are not enforced.
 func (p *Provider) Info() provider.Info {
-	return provider.Info{
-		Orchestration:    "local",
-		DefaultNamespace: model.DefaultNamespace,
-		Warnings:         slices.Concat(p.runtimes.warnings(), p.warnings),
+	info := provider.Info{Orchestration: "local", DefaultNamespace: model.DefaultNamespace, Warnings: slices.Clone(p.runtimes.warnings())}
+	for _, id := range slices.SortedFunc(maps.Keys(p.unreadable), model.FunctionID.Compare) {
+		if state, _ := p.State(); state.Functions[id] == nil {
+			info.Warnings = append(info.Warnings, fmt.Sprintf("the stored function %v is not run until it is deployed again: %v", id, p.unreadable[id]))
+		}
 	}
+	return info
 }
 
 // Close stops every instance, giving it a few seconds to exit, and releases the

@@ -212,7 +212,7 @@ func TestNextStartCleansUpAfterKillAndSparesOtherRuns(t *testing.T) {
 	})
 }
 
-func TestEnvironment(t *testing.T) {
+func TestAProcessGetsItsOwnVariablesAndNoneOfThePlatforms(t *testing.T) {
 	t.Setenv("PLATFORM_SECRET", "hidden")
 	r := open(t)
 	fn := r.deploy("f", withEnv("odd-name", "a b"), withEnv("port", "1"), withEnv("OMP_NUM_THREADS", "9"), withEnv("NEPTUNE_NODE", "forged"))
@@ -261,7 +261,7 @@ func TestSecretsReachRunningInstances(t *testing.T) {
 	}
 }
 
-func TestFunctionsDir(t *testing.T) {
+func TestOnlyExecutablesInTheFunctionsDirRun(t *testing.T) {
 	parent := t.TempDir()
 	dir := filepath.Join(parent, "functions")
 	must(t, os.Mkdir(dir, 0o700))

@@ -59,6 +59,7 @@ func namespaceChange(spec types.FunctionNamespace) store.Change {
 // load fills a new provider from the store's records.
 func (p *Provider) load(records map[string][]byte) error {
 	p.ensureNamespace(model.DefaultNamespace)
+	p.unreadable = map[model.FunctionID]error{}
 	for _, key := range slices.Sorted(maps.Keys(records)) {
 		kind, rest, _ := strings.Cut(key, "/")
 		space, name, _ := strings.Cut(rest, "/")
@@ -72,7 +73,7 @@ func (p *Provider) load(records map[string][]byte) error {
 		case functionKind:
 			fn, err := decodeFunction(records[key])
 			if err != nil { // accepted by another release: no reason to keep the others down
-				p.warnings = append(p.warnings, fmt.Sprintf("the stored function %s.%s is not run until it is deployed again: %v", name, space, err))
+				p.unreadable[model.FunctionID{Name: name, Namespace: space}] = err
 				continue
 			}
 			p.hold(fn)

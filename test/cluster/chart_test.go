@@ -45,6 +45,11 @@ func TestChartTakesOpenFaaSValues(t *testing.T) {
 	}
 }
 
+func TestHelmTestPasses(t *testing.T) {
+	alone(t)
+	helm(t, "test", releaseName, "--timeout=2m")
+}
+
 func TestOptionalObjectsAreValid(t *testing.T) {
 	shared(t)
 	manifest, err := render("--set=networkPolicy.enabled=true,ingress.enabled=true,ingress.hosts[0].host=faas.example.com",

@@ -5,7 +5,7 @@
 //
 // A test begins with [alone], and has the cluster to itself, or with [shared], and
 // runs beside others. Either installs the chart if it must, so any test can be run
-// by itself. They wait on conditions: none depends on how fast the machine is.
+// by itself. They wait on conditions.
 package cluster_test
 
 import (

@@ -8,6 +8,7 @@ spec:
   restartPolicy: Never
   automountServiceAccountToken: false
   nodeSelector: {{ toJson .Values.agent.nodeSelector }}
+  affinity: {{ toJson .Values.agent.affinity }}
   tolerations: {{ concat .Values.agent.tolerations .Values.functions.tolerations | default list | toJson }}
   {{- include "faas-neptune.podSecurity" . | nindent 2 }}
   containers:
