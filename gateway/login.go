@@ -6,6 +6,8 @@ import (
 	"encoding/base64"
 	"net/http"
 	"strings"
+
+	"github.com/faas-neptune/faas-neptune/internal/proxy"
 )
 
 // The realms differ so that a browser that is logged in to the dashboard does
@@ -42,13 +44,13 @@ func (l login) matches(authorization string) bool {
 func (l login) admit(w http.ResponseWriter, r *http.Request, realm string) bool {
 	if !l.off && !l.matches(r.Header.Get("Authorization")) {
 		w.Header().Set("WWW-Authenticate", `Basic realm="`+realm+`"`)
-		refuse(w, http.StatusUnauthorized, "log in with the gateway's user and password")
+		proxy.Refuse(w, http.StatusUnauthorized, "log in with the gateway's user and password")
 		return false
 	}
 	// Functions serve pages from this very origin, so no origin is trusted.
 	writes := r.Method != http.MethodGet && r.Method != http.MethodHead
 	if writes && r.Header.Get("Origin") != "" || l.crossSite.Check(r) != nil {
-		refuse(w, http.StatusForbidden, "a web page may not change anything here; use faas-cli or the API directly")
+		proxy.Refuse(w, http.StatusForbidden, "a web page may not change anything here; use faas-cli or the API directly")
 		return false
 	}
 	return true

@@ -34,13 +34,13 @@ func (g *Gateway) servePublic(w http.ResponseWriter, r *http.Request) {
 			g.pass(g.metrics, w, r)
 		}
 	default:
-		refuse(w, http.StatusNotFound, "no such path; functions are at /function/NAME")
+		proxy.Refuse(w, http.StatusNotFound, "no such path; functions are at /function/NAME")
 	}
 }
 
 func (g *Gateway) servePeer(w http.ResponseWriter, r *http.Request) {
 	if !strings.HasPrefix(r.RequestURI, "/peer/") {
-		refuse(w, http.StatusNotFound, "no such path on the peer port")
+		proxy.Refuse(w, http.StatusNotFound, "no such path on the peer port")
 		return
 	}
 	g.pass(g.config.Peer, w, r)
@@ -48,7 +48,7 @@ func (g *Gateway) servePeer(w http.ResponseWriter, r *http.Request) {
 
 func (g *Gateway) serveHealth(w http.ResponseWriter) {
 	if g.draining.Load() {
-		refuse(w, http.StatusServiceUnavailable, "the gateway is shutting down")
+		proxy.Refuse(w, http.StatusServiceUnavailable, "the gateway is shutting down")
 		return
 	}
 	_, _ = io.WriteString(w, "OK\n") // nobody is left to tell
@@ -56,7 +56,7 @@ func (g *Gateway) serveHealth(w http.ResponseWriter) {
 
 func (g *Gateway) pass(handler http.Handler, w http.ResponseWriter, r *http.Request) {
 	if handler == nil {
-		refuse(w, http.StatusNotFound, "this gateway does not serve that path")
+		proxy.Refuse(w, http.StatusNotFound, "this gateway does not serve that path")
 		return
 	}
 	if r.Method == http.MethodGet {
@@ -78,9 +78,4 @@ func (g *Gateway) scrub(header http.Header) {
 			delete(header, name)
 		}
 	}
-}
-
-func refuse(w http.ResponseWriter, status int, message string) {
-	w.Header().Set(proxy.HeaderInternal, "proxy")
-	http.Error(w, message, status)
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/proxy"
 	"github.com/faas-neptune/faas-neptune/internal/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -28,13 +29,13 @@ type result struct {
 // ownResult stands in for a reply that never came.
 func ownResult(status int, err error) result {
 	header := http.Header{"Content-Type": {"text/plain; charset=utf-8"}}
-	header.Set(headerInternal, "proxy")
+	header.Set(proxy.HeaderInternal, "proxy")
 	return result{status: status, header: header, body: []byte(err.Error() + "\n")}
 }
 
 // unrun reports that the platform turned the call away before the function saw it.
 func (r result) unrun() bool {
-	by := r.header.Get(headerInternal)
+	by := r.header.Get(proxy.HeaderInternal)
 	return (by == "proxy" || by == "faas-middleware") &&
 		(r.status == http.StatusNotFound || r.status == http.StatusTooManyRequests || r.status == http.StatusServiceUnavailable)
 }
@@ -84,7 +85,7 @@ func (l *lane) insist(ctx context.Context, r record) (result, bool) {
 		res := l.invoke(ctx, r)
 		stopping := l.session.taking.Err() != nil
 		switch {
-		case ctx.Err() != nil, stopping && res.header.Get(headerInternal) != "":
+		case ctx.Err() != nil, stopping && res.header.Get(proxy.HeaderInternal) != "":
 			return res, false
 		case !res.unrun() || res.rest != nil || time.Since(began) > timing.patience || l.missingFor() > timing.absence:
 			return res, true

@@ -10,6 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/faas-neptune/faas-neptune/internal/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -109,7 +110,7 @@ func TestBeingTurnedAwayUnrunIsNotAnAttempt(t *testing.T) {
 	var offers atomic.Int32
 	r := start(t, Config{}, func(w http.ResponseWriter, _ *http.Request) {
 		if offers.Add(1) <= 4 {
-			w.Header().Set(headerInternal, "faas-middleware")
+			w.Header().Set(proxy.HeaderInternal, "faas-middleware")
 			w.WriteHeader(http.StatusTooManyRequests)
 		}
 	})
@@ -128,7 +129,7 @@ func TestCallsOutlastABriefRemovalOfTheirFunction(t *testing.T) {
 			<-ready
 			if offers.Add(1) <= 3 {
 				r.state.Set(&model.State{})
-				refuse(w, http.StatusNotFound, "not found")
+				proxy.Refuse(w, http.StatusNotFound, "not found")
 			}
 		})
 		close(ready)
@@ -160,9 +161,6 @@ func TestSlowFunctionHoldsUpNoOther(t *testing.T) {
 	}
 	take(t, started)
 	take(t, started)
-	eventually(t, "the count has settled", func() bool {
-		return r.queue.backlog.snapshot()[functionID("f")].calls == 5
-	})
 	full := r.send(http.MethodPost, "a", "f", "")
 	r.want(full, http.StatusTooManyRequests, "one function may have 5 calls waiting")
 	wantHeaders(t, full, map[string]string{"Retry-After": "1"})

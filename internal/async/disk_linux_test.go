@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/faas-neptune/faas-neptune/internal/proxy"
 	"github.com/faas-neptune/faas-neptune/internal/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -57,7 +58,7 @@ func TestFullDiskGivesAClearErrorAndLosesNothing(t *testing.T) {
 	var open atomic.Bool
 	r := start(t, Config{Dir: filepath.Join(disk, "queue"), Concurrency: 1}, func(w http.ResponseWriter, r *http.Request) {
 		if !open.Load() {
-			refuse(w, http.StatusServiceUnavailable, "starting")
+			proxy.Refuse(w, http.StatusServiceUnavailable, "starting")
 			return
 		}
 		echo(w, r)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/faas-neptune/faas-neptune/internal/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -25,7 +26,6 @@ const (
 	headerCallback  = "X-Callback-Url"
 	headerRetry     = "X-Retry"
 	headerRetryMax  = "X-Retry-Max"
-	headerInternal  = "X-OpenFaaS-Internal"
 )
 
 // Handler returns the handler of /async-function/ for one node. Dial connects to
@@ -40,27 +40,22 @@ func (q *Queue) Handler(node string, dial func(context.Context) (net.Conn, error
 			q.serveCancel(w, r)
 		default:
 			w.Header().Set("Allow", "POST, DELETE")
-			refuse(w, http.StatusMethodNotAllowed, "use POST to queue a call, or DELETE to cancel one")
+			proxy.Refuse(w, http.StatusMethodNotAllowed, "use POST to queue a call, or DELETE to cancel one")
 		}
 	})
-}
-
-func refuse(w http.ResponseWriter, status int, text string) {
-	w.Header().Set(headerInternal, "proxy")
-	http.Error(w, text, status)
 }
 
 func (q *Queue) serveCall(w http.ResponseWriter, r *http.Request, node string) {
 	name, target := splitTarget(r)
 	id, found := q.find(name)
 	if !found {
-		refuse(w, http.StatusNotFound, fmt.Sprintf("function %.130q not found", id))
+		proxy.Refuse(w, http.StatusNotFound, fmt.Sprintf("function %.130q not found", id))
 		return
 	}
 	call := newRecord(r, target)
 	if call.Callback != "" {
 		if err := q.callbacks.checkURL(call.Callback); err != nil {
-			refuse(w, http.StatusBadRequest, headerCallback+": "+err.Error())
+			proxy.Refuse(w, http.StatusBadRequest, headerCallback+": "+err.Error())
 			return
 		}
 	}
@@ -91,7 +86,7 @@ func (q *Queue) serveCancel(w http.ResponseWriter, r *http.Request) {
 	}
 	switch {
 	case errors.Is(err, model.ErrNotFound):
-		refuse(w, http.StatusNotFound, fmt.Sprintf("call %.80q is not in this queue; it may have finished", id))
+		proxy.Refuse(w, http.StatusNotFound, fmt.Sprintf("call %.80q is not in this queue; it may have finished", id))
 	case err != nil:
 		refuseFor(w, "the call was not cancelled", err)
 	default:
@@ -114,7 +109,7 @@ func refuseFor(w http.ResponseWriter, what string, err error) {
 	if status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
 		w.Header().Set("Retry-After", "1")
 	}
-	refuse(w, status, what+": "+err.Error())
+	proxy.Refuse(w, status, what+": "+err.Error())
 }
 
 // splitTarget returns the function's name, and what follows it as it was sent.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
+	"github.com/faas-neptune/faas-neptune/internal/proxy"
 	"github.com/faas-neptune/faas-neptune/internal/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -186,7 +187,7 @@ func TestQueueWorksAgainAfterItsExternalServerRestarts(t *testing.T) {
 	var open atomic.Bool
 	r := start(t, Config{URL: nats.ClientURL()}, func(w http.ResponseWriter, r *http.Request) {
 		if !open.Load() {
-			refuse(w, http.StatusServiceUnavailable, "starting")
+			proxy.Refuse(w, http.StatusServiceUnavailable, "starting")
 			return
 		}
 		echo(w, r)

@@ -54,7 +54,7 @@ func BenchmarkThousandFunctions(b *testing.B) {
 		})
 		b.Run(name+"/status", func(b *testing.B) {
 			for b.Loop() {
-				if err := json.NewEncoder(io.Discard).Encode(o.Status()); err != nil {
+				if err := json.NewEncoder(io.Discard).Encode(o.status(true)); err != nil {
 					b.Fatal(err)
 				}
 			}

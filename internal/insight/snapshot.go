@@ -12,10 +12,8 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// Status describes the platform as it is now.
-func (o *Observer) Status() Status { return o.status(true) }
-
-// status leaves out the functions' instances, routes and flows unless detailed.
+// status describes the platform as it is now. It leaves out the functions'
+// instances, routes and flows unless detailed.
 func (o *Observer) status(detailed bool) Status {
 	info := o.cfg.Info()
 	o.mu.Lock()

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"strings"
+
+	"github.com/faas-neptune/faas-neptune/internal/proxy"
 )
 
 // errUnsent marks a request that no server has seen, and that is safe to repeat.
@@ -64,9 +66,8 @@ func newProxy(transport http.RoundTripper, rewrite func(*httputil.ProxyRequest))
 }
 
 func refuse(w http.ResponseWriter, status int, text string) {
-	w.Header().Set("X-OpenFaaS-Internal", "proxy")
 	if status == http.StatusServiceUnavailable {
 		w.Header().Set("Retry-After", "1")
 	}
-	http.Error(w, text, status)
+	proxy.Refuse(w, status, text)
 }

@@ -131,3 +131,9 @@ func (s *Server) takeBack(w http.ResponseWriter, r *http.Request) {
 	again.Write(unread)
 	s.start(conn, again.Bytes())
 }
+
+// Refuse is [Exchange.Refuse] for a request that net/http serves.
+func Refuse(w http.ResponseWriter, status int, message string) {
+	w.Header().Set(HeaderInternal, "proxy")
+	http.Error(w, message, status)
+}

@@ -26,6 +26,7 @@ nodes:
   - {name: b0, cores: 0.6, memory: 1Gi}
 delays:
   - {between: [a0, b0], rtt: 40ms}
+community: {maxDelay: 1m}
 `
 
 func servedBy(node string, least float64) func(testbed.Results) error {

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"net/http"
 	"os/exec"
 	"path/filepath"
@@ -70,9 +71,11 @@ func TestBadFileIsRefusedAndChangesNothing(t *testing.T) {
 		{"--stack", stack + "  last: {image: absent}", []string{"last", "absent", "primes"}},
 	} {
 		path := testbed.WriteFile(t, t.TempDir(), "bad.yml", bad.text)
-		output, err := exec.CommandContext(t.Context(), testbed.Binary(t),
+		ctx, cancel := context.WithTimeout(t.Context(), testbed.Patience)
+		t.Cleanup(cancel)
+		output, err := exec.CommandContext(ctx, testbed.Binary(t),
 			"up", "--port", "0", "--runtime", "process", "--data-dir", edge.DataDir, bad.flag, path).CombinedOutput()
-		if err == nil {
+		if err == nil || ctx.Err() != nil {
 			t.Fatalf("it accepted:\n%s", bad.text)
 		}
 		mentions(t, strings.ReplaceAll(string(output), filepath.Dir(path), ""), bad.says...)

@@ -11,7 +11,7 @@ import (
 )
 
 // BenchmarkFailover strikes the node that serves 100 POSTs a second, with default
-// periods and probes, and times the recovery from that moment:
+// probes and no periodic plan, and times the recovery from that moment:
 //
 //	table    until requests go elsewhere, with the controller stopped
 //	plan     until the plan leads elsewhere

@@ -84,24 +84,7 @@ func Run(ctx context.Context, config Config) error {
 func awaitRoutes(ctx context.Context, e *edge.Edge) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	for {
-		state, changed := e.Provider.State()
-		routed := true
-		for _, node := range state.Nodes {
-			plan := state.PlanFor(node.Name)
-			for id := range state.Functions {
-				routed = routed && plan != nil && len(plan.Functions[id].Routes) > 0
-			}
-		}
-		if routed {
-			return
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return
-		}
-	}
+	_ = e.AwaitRoutes(ctx)
 }
 
 func greet(out io.Writer, e *edge.Edge, dir string) {

@@ -54,8 +54,8 @@ func (u *users) run(ctx context.Context, start time.Time) {
 		case now := <-ticker.C:
 			for city, n := range population(now.Sub(start)) {
 				for _, fn := range functions {
-					if rand.Float64() < n*fn.calls*beat.Seconds() {
-						calls.TryGo(func() error { u.call(city, fn); return nil })
+					if rand.Float64() < n*fn.calls*beat.Seconds() && !calls.TryGo(func() error { u.call(city, fn); return nil }) {
+						u.failed.Add(1) // too many are under way
 					}
 				}
 			}

@@ -108,7 +108,7 @@ func tooOld(release string) bool {
 }
 
 func unchecked(check string, err error) Finding {
-	return Finding{check, Warning, "not checked: " + err.Error(), ""}
+	return Finding{check, Warning, "not checked: " + err.Error(), "See what you may do with: kubectl auth can-i --list"}
 }
 
 func (api apiServer) checkResize(ctx context.Context) Finding {

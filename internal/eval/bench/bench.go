@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -64,7 +65,10 @@ func Run(ctx context.Context, s eval.Scenario, p eval.Policy, seed uint64, log *
 			return run, fmt.Errorf(`a benchmark needs real CPU quotas, and "neptune simulate" does not: %s`, warning)
 		}
 	}
-	if err := awaitRoutes(ctx, e, s); err != nil {
+	slowest := slices.MaxFunc(s.Functions, func(a, b eval.Function) int { return cmp.Compare(a.ColdStart, b.ColdStart) })
+	starting, cancel := context.WithTimeout(ctx, startLimit+slowest.ColdStart)
+	defer cancel()
+	if err := e.AwaitRoutes(starting); err != nil {
 		return run, err
 	}
 
@@ -108,39 +112,4 @@ type trial struct {
 	zero time.Time
 	// lag is how late requests were sent. It belongs to load.
 	lag model.Histogram
-}
-
-// awaitRoutes returns once every node has a route for every function.
-func awaitRoutes(ctx context.Context, e *edge.Edge, s eval.Scenario) error {
-	slowest := slices.MaxFunc(s.Functions, func(a, b eval.Function) int { return int(a.ColdStart - b.ColdStart) })
-	giveUp := time.After(startLimit + slowest.ColdStart)
-	for {
-		state, changed := e.Provider.State()
-		missing := unrouted(state, s)
-		if missing == nil {
-			return nil
-		}
-		select {
-		case <-changed:
-		case <-giveUp:
-			return missing
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
-
-func unrouted(state *model.State, s eval.Scenario) error {
-	for _, node := range state.Nodes {
-		plan := state.PlanFor(node.Name)
-		if plan == nil {
-			return fmt.Errorf("node %s got no plan", node.Name)
-		}
-		for _, f := range s.Functions {
-			if part := plan.Functions[f.ID]; len(part.Routes) == 0 {
-				return fmt.Errorf("%s did not start in the community of %s. %s", f.ID.Name, node.Name, part.Problem)
-			}
-		}
-	}
-	return nil
 }

@@ -1,13 +1,11 @@
 // Command probe serves package probe, on the port in the variable "port".
 //
 // It first waits for start_delay and uses start_burn of CPU time. SIGTERM ends
-// it at once, so that any draining that a test sees is the platform's, unless
-// graceful is set: then it finishes its requests, as a watchdog does.
+// it at once, so that any draining that a test sees is the platform's.
 package main
 
 import (
 	"cmp"
-	"context"
 	"log"
 	"net"
 	"net/http"
@@ -40,7 +38,4 @@ func main() {
 		}
 	}()
 	<-ended
-	if os.Getenv("graceful") != "" {
-		_ = server.Shutdown(context.Background())
-	}
 }
