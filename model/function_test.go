@@ -78,6 +78,7 @@ func TestBadValueIsNamedWithAValidForm(t *testing.T) {
 		`"annotations": {"neptune.response-time": "1s", "neptune.set-point": "2s"}`:    `such as 500ms`,
 		`"annotations": {"neptune.gpu-image": "cuda"}`:                                 `set neptune.gpu-memory too`,
 		`"labels": {"com.openfaas.scale.min": "3", "com.openfaas.scale.max": "2"}`:     `com.openfaas.scale.min "3": use at most`,
+		`"labels": {"com.openfaas.scale.min": "100001"}`:                               `com.openfaas.scale.min "100001": use at most 1000`,
 		`"annotations": {"com.openfaas.retry.codes": "429;500", "neptune.memory": ""}`: "128Mi\ncom.openfaas.retry.codes",
 	} {
 		if _, err := NewFunction(deployment(t, fields)); !errors.Is(err, ErrInvalid) || !strings.Contains(err.Error(), want) {

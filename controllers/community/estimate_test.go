@@ -50,9 +50,10 @@ func TestASparseStreamOutlastsAQuietMinuteAndThenEnds(t *testing.T) {
 func TestCostLeavesOutIdleCPU(t *testing.T) {
 	c, at := newCosts(time.Minute), model.Target{Node: "a0", Device: model.CPU}
 	p := c.profile(id("f"))
-	idle := model.InstanceReport{Usage: model.Usage{CPU: 500 * time.Millisecond}}
+	// One request has been withdrawn, and so never completes.
+	idle := model.InstanceReport{Usage: model.Usage{CPU: 500 * time.Millisecond}, Load: model.Load{Arrived: 1}}
 	c.learn(p, at, &reading{}, idle, 5*time.Second)
-	busy := model.InstanceReport{Usage: model.Usage{CPU: 1100 * time.Millisecond}, Sampled: 10, Load: model.Load{Arrived: 10, Completed: 10}}
+	busy := model.InstanceReport{Usage: model.Usage{CPU: 1100 * time.Millisecond}, Sampled: 10, Load: model.Load{Arrived: 11, Completed: 10}}
 	c.learn(p, at, &reading{InstanceReport: idle}, busy, 5*time.Second)
 	if u, _ := c.measured(id("f"), at); math.Abs(u-0.010) > 1e-6 {
 		t.Errorf("u = %v s, want 0.010", u)

@@ -73,6 +73,7 @@ func badTopologies() map[string]string {
 		two + "- {name: a}":                     `t.yml:4: nodes[2].name "a": already used on line 2`,
 		two + "- {name: c, area: b}":            `t.yml:4: nodes[2].area "b": names the node on line 3`,
 		two + "- {name: c, gpu: true}":          `t.yml:4: nodes[2].gpu "true": use keys and values, such as {count: 1, memory: 8Gi}`,
+		two + "community: {maxSize: 201}":       `from 1 to 200`,
 		two + "community: {maxSize: 0}":         `t.yml:4: community.maxSize "0": use a whole number from 1`,
 		two + "community: {maxDelay: 0s}":       `t.yml:4: community.maxDelay "0s": use a duration above zero`,
 		delay + "- {between: [a, b], rtt: 40}":  `t.yml:5: delays[0].rtt "40": the unit is missing; use a duration such as 40ms`,

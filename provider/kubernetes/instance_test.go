@@ -29,6 +29,10 @@ func TestProblemsAreToldInWords(t *testing.T) {
 		{waiting("ImagePullBackOff", `Back-off pulling image "primes:1": ErrImagePull: not found`, nil), "cannot pull primes:1: not found"},
 		{waiting("CrashLoopBackOff", "", &corev1.ContainerStateTerminated{ExitCode: 2, Message: "starting\nno config\n"}), "exited with code 2: no config"},
 		{waiting("CrashLoopBackOff", "", &corev1.ContainerStateTerminated{Reason: "OOMKilled"}), "OOMKilled: it ran out of memory; raise neptune.memory or limits.memory"},
+		{corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{
+			Name: functionContainer, Started: new(true), State: corev1.ContainerState{Running: &corev1.ContainerStateRunning{}},
+			LastTerminationState: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Reason: "OOMKilled"}},
+		}}}, ""},
 		{corev1.PodStatus{Phase: corev1.PodFailed, Reason: "Evicted", Message: "low on disk"}, "Evicted: low on disk"},
 		{corev1.PodStatus{Conditions: []corev1.PodCondition{
 			{Type: corev1.PodScheduled, Status: corev1.ConditionFalse, Reason: "Unschedulable", Message: "Insufficient memory"},

@@ -73,6 +73,10 @@ func TestAFunctionThatThisReleaseRefusesHoldsUpNoOther(t *testing.T) {
 	if functions := r.state().Functions; len(functions) != 1 {
 		t.Errorf("loaded %v", functions)
 	}
+	r.deploy("odd")
+	if warnings := strings.Join(r.Info().Warnings, "\n"); strings.Contains(warnings, "odd") {
+		t.Errorf("after it was deployed again: %s", warnings)
+	}
 }
 
 func TestASecretsNameCannotLeaveItsFolder(t *testing.T) {

@@ -69,3 +69,15 @@ func TestInstancesAreSizedForTheirTarget(t *testing.T) {
 		}
 	}
 }
+
+func TestCPUUseHoldsBetweenTwoReadings(t *testing.T) {
+	var r reading
+	for second := range 20 {
+		// The node reads every fifth second, and the instance uses half a core.
+		read := time.Duration(second/5*5) * time.Second
+		r = r.next(model.InstanceReport{SampledAt: time.Unix(1, 0).Add(read), Usage: model.Usage{CPU: time.Minute + read/2}})
+		if want := min(float64(second/5), 0.5); r.cores != want {
+			t.Fatalf("after %d s: %v cores, want %v", second, r.cores, want)
+		}
+	}
+}
