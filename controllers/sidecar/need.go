@@ -14,6 +14,9 @@ const (
 	// burstDeviations is the size of the bursts that an allocation absorbs, in
 	// standard deviations of the number of arrivals.
 	burstDeviations = 3.0
+	// rareDeviations is that of the bursts that it absorbs if the node has CPU to
+	// spare. Where resizes are slow, no CPU can be fetched for one that has begun.
+	rareDeviations = 5.0
 	// bestEffortMargin is what a best-effort function needs for each core it uses.
 	bestEffortMargin = 1.25
 )
@@ -45,7 +48,7 @@ func (w workload) need(goal Goal) float64 {
 	setPoint := goal.SetPoint.Seconds()
 	// In an M/M/1 queue, 1/QE = cpu/d − λ.
 	mean := w.cost * (w.rate + 1/max(setPoint-w.wait, setPoint/2))
-	return max(mean, w.tailNeed(w.slack(goal), goal.period()))
+	return max(mean, w.tailNeed(goal, burstDeviations))
 }
 
 // deadline is the handling time that nearly every request should keep. It
@@ -67,19 +70,20 @@ func (w workload) slack(goal Goal) float64 {
 	return max(deadline-1.5*w.wait-min(w.cost, goal.period()/2), deadline/4)
 }
 
-// tailNeed returns the cores at which hardly any request is held back for
-// longer than slack.
+// tailNeed returns the cores at which a burst of so many standard deviations holds
+// no request back for longer than its slack.
 //
 // A quota is no slow processor: requests run at full speed until it is spent,
 // and then stall until the next period. So for any run of whole periods, their
 // quotas must cover a burst of the requests that arrive up to slack before the
 // run ends. The worst run decides.
-func (w workload) tailNeed(slack, quotaPeriod float64) float64 {
+func (w workload) tailNeed(goal Goal, deviations float64) float64 {
+	slack, quotaPeriod := w.slack(goal), goal.period()
 	var worst float64
 	for periods := math.Floor(slack/quotaPeriod) + 1; periods < 1e5; periods = math.Ceil(periods * 1.2) {
 		run := periods * quotaPeriod
 		expected := w.rate * (run - slack)
-		burst := 1 + expected + burstDeviations*math.Sqrt(expected)
+		burst := 1 + expected + deviations*math.Sqrt(expected)
 		cores := (burst*w.cost + quotaGrain) / run
 		if cores <= worst {
 			break

@@ -183,6 +183,7 @@ func (p *PI) regulate(o Observation, w window) Proposal {
 
 	switch {
 	case p.estimates.known():
+		want += max(load.tailNeed(o.Goal, rareDeviations)-load.need(o.Goal), 0)
 	case o.Load.Age > 0:
 		want = max(want, 2*limit*min(w.throttled/moment, 1), limit)
 	default:

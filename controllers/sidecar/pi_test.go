@@ -23,8 +23,12 @@ func TestATripledLoadIsMetInTwoPeriodsWhateverItsCost(t *testing.T) {
 			t.Errorf("%v a request: the limit still swings from %v to %v", cost, low, high)
 		}
 		settings := model.Settings{ResponseTime: p.o.Goal.ResponseTime, SetPoint: p.o.Goal.SetPoint}
-		if need := Need(p.rate, cost, settings, 20*ms); p.handling > p.o.Goal.SetPoint || p.limit() < need || p.limit() > need+need/3 {
-			t.Errorf("%v a request: settled at %v and %v, where Need says %v", cost, p.limit(), p.handling, need)
+		need, stated := Need(p.rate, cost, settings, 20*ms), p.proposal.Need
+		if p.handling > p.o.Goal.SetPoint || stated < need || stated > need+need/3 {
+			t.Errorf("%v a request: settled at %v and %v, where Need says %v", cost, stated, p.handling, need)
+		}
+		if p.limit() <= stated || p.limit() > stated+stated/2 {
+			t.Errorf("%v a request: it holds %v for rare bursts, and needs %v", cost, p.limit(), stated)
 		}
 	}
 }

@@ -27,7 +27,12 @@ func build(t *testing.T, of func(scenario.Options) (eval.Scenario, error), o sce
 
 func play(t *testing.T, s eval.Scenario, policy string) eval.Run {
 	t.Helper()
-	run, err := Run(t.Context(), s, eval.Policy{Name: policy}, 1, nil)
+	return playSeed(t, s, policy, 1)
+}
+
+func playSeed(t *testing.T, s eval.Scenario, policy string, seed uint64) eval.Run {
+	t.Helper()
+	run, err := Run(t.Context(), s, eval.Policy{Name: policy}, seed, nil)
 	if err != nil || run.Overall.Requests == 0 {
 		t.Fatalf("%d requests, and the error %v", run.Overall.Requests, err)
 	}
@@ -68,11 +73,18 @@ func TestAFunctionFollowsItsUsersAndRunsRepeatExactly(t *testing.T) {
 }
 
 func TestTheGPUFillsFirst(t *testing.T) {
-	run := play(t, build(t, scenario.GPU, scenario.Options{}).Faster(10), eval.Ours)
-	onGPU := run.Series.GPUPct
-	late := eval.SpreadOf(onGPU[len(onGPU)*3/4:]).Mean
-	if slices.Min(onGPU[:15]) < 100 || late < 55 || late > 85 || run.Overall.ViolationPct >= 1 {
-		t.Errorf("%.2f%% violations, with these shares on the GPU: %.0f", run.Overall.ViolationPct, onGPU)
+	// A run's violations hang on whether a burst meets the first CPU instance's cold start.
+	var violations []float64
+	for seed := range uint64(5) {
+		run := playSeed(t, build(t, scenario.GPU, scenario.Options{}).Faster(10), eval.Ours, seed+1)
+		onGPU := run.Series.GPUPct
+		if late := eval.SpreadOf(onGPU[len(onGPU)*3/4:]).Mean; slices.Min(onGPU[:15]) < 100 || late < 55 || late > 85 {
+			t.Errorf("seed %d has these shares on the GPU: %.0f", run.Seed, onGPU)
+		}
+		violations = append(violations, run.Overall.ViolationPct)
+	}
+	if eval.SpreadOf(violations).Mean >= 1 {
+		t.Errorf("violations, in percent: %.2f", violations)
 	}
 }
 
