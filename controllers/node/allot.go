@@ -11,6 +11,8 @@ import (
 type claim struct {
 	goal       sidecar.Goal
 	need, want model.Millicores
+	// load is the part of the need that is no headroom.
+	load model.Millicores
 	// usual is what the instance has needed, and got, of late.
 	usual model.Millicores
 	// current is its limit, or zero before its first grant.
@@ -53,6 +55,15 @@ func allot(capacity model.Millicores, claims []claim, policy Contention) []model
 	// The function's own lower bound, then enough not to starve.
 	raise(proportional{}, func(c claim) model.Millicores { return c.goal.Min })
 	raise(proportional{}, func(c claim) model.Millicores { return min(c.need, equal/4) })
+	// Enough to keep up. Losing headroom makes a few requests late, but falling
+	// behind makes all of them so. A load beyond a fair part counts only if it is usual.
+	raise(proportional{}, func(c claim) model.Millicores {
+		pace := min(c.need, c.load+c.load/2)
+		if pace > equal {
+			return min(pace, c.usual)
+		}
+		return pace
+	})
 	// What it has been needing. One whose load has shot up keeps only a fair part.
 	raise(proportional{}, func(c claim) model.Millicores {
 		if c.need > 2*c.usual {

@@ -210,6 +210,7 @@ func (in *instance) claim() claim {
 		goal:     in.goal,
 		need:     min(in.goal.Clamp(in.proposal.Need), want),
 		want:     want,
+		load:     in.proposal.Load,
 		usual:    model.Millicores(in.usual),
 		current:  in.inForce,
 		priority: in.proposal.Priority,

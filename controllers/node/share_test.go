@@ -24,12 +24,25 @@ func TestAnOverloadedFunctionCannotTakeItsNeighboursCPU(t *testing.T) {
 	for range 40 {
 		r.need(100, 600)
 	}
+	r.asks[0].Load, r.asks[1].Load = 900_000, 200
 	for range 40 {
 		r.need(1_000_000, 600)
 		r.expect(400, 600)
 	}
 	if a, b := r.report("a"), r.report("b"); a.Wanted <= a.Granted || b.Wanted != b.Granted {
 		t.Errorf("the shortage is reported as %v of %v, and %v of %v", a.Granted, a.Wanted, b.Granted, b.Wanted)
+	}
+}
+
+func TestKeepingUpComesBeforeANeighboursHeadroom(t *testing.T) {
+	r := newScriptedRig(t, 1000, 100, 900)
+	for range 40 {
+		r.need(100, 900)
+	}
+	r.asks[0].Load, r.asks[1].Load = 200, 300
+	r.need(700, 900)
+	if limit := r.limit("a"); limit < 300 || r.limit("b") < 600 {
+		t.Errorf("a load of 200m gets %v, beside one of 300m that gets %v", limit, r.limit("b"))
 	}
 }
 

@@ -192,6 +192,7 @@ func (p *PI) regulate(o Observation, w window) Proposal {
 	return Proposal{
 		Need:       millicores(need),
 		Want:       millicores(want),
+		Load:       millicores(load.rate * load.cost),
 		MaxAge:     duration(load.wait + min(load.cost, slack) + slack/2),
 		MaxPending: int(min(waiting+0.6*want*max(slack, o.Goal.period())/max(load.cost, 1e-6), 1e6)) + 1,
 	}

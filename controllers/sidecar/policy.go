@@ -70,6 +70,9 @@ type Proposal struct {
 	// backlog, or to run unhindered.
 	Need model.Millicores `json:"needMillis"`
 	Want model.Millicores `json:"wantMillis"`
+	// Load is the part of the need without which requests pile up for good. It is
+	// zero if the policy cannot tell.
+	Load model.Millicores `json:"-"`
 	// The policy asks to be consulted before the period is over if the mean age
 	// of pending requests exceeds MaxAge, or their number MaxPending. Zero
 	// turns either off.
