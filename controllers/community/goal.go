@@ -119,7 +119,7 @@ func (c *Controller) due(now time.Time, s *scene) string {
 		return ""
 	case c.demand.strained:
 		return "requests refused"
-	case c.outOfReach(s):
+	case c.outOfReach():
 		return "requests enter out of reach"
 	case now.Sub(g.checked) < c.config.Window:
 		return ""
@@ -139,7 +139,7 @@ func sameOffer(a, b model.Node) bool {
 
 // outOfReach reports whether requests have begun to enter at a node whose route is
 // longer than their function allows. All of them are late, however few they are.
-func (c *Controller) outOfReach(s *scene) bool {
+func (c *Controller) outOfReach() bool {
 	return slices.ContainsFunc(c.goal.distant, func(e entry) bool { return c.demand.at(e.function, e.node) > 0 })
 }
 
