@@ -39,7 +39,7 @@ func rootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		upCommand(), demoCommand(),
-		statusCommand(), explainCommand(), suggestCommand(), doctorCommand(),
+		statusCommand(), explainCommand(), suggestCommand(), doctorCommand(), versionCommand(),
 		planCommand(), benchCommand(), simulateCommand(),
 		clusterCommand(), functionCommand(), lpSolveCommand(),
 	)
