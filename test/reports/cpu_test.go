@@ -32,14 +32,29 @@ func TestBurstsKeepTheirCPUAndStallsCountAsLatency(t *testing.T) {
 			f.Call(t, "?burn=30ms", "").Want(t, http.StatusOK)
 		}
 	}
-	for _, f := range []conformance.Function{stated, unstated} {
-		if grant := f.Inspect(t).CPUMillis; grant < 300 {
-			t.Errorf("%s was cut to %v, where 30 ms of work takes over 100 ms", f.ID(), grant)
-		}
-	}
 	p.Await(t, "the stalls show in the response time", func(status insight.Status) error {
 		if f := status.Function("capped"); f.Traffic.MeanMillis < 100 || f.CPUMillis > 100 {
 			return fmt.Errorf("it has %v and %+v", f.CPUMillis, f.Traffic)
+		}
+		return nil
+	})
+	// Under 300m, 30 ms of work would take over 100 ms.
+	awaitCallWithMoreThan(t, 300, stated, "?burn=30ms")
+	awaitCallWithMoreThan(t, 300, unstated, "?burn=30ms")
+}
+
+// awaitCallWithMoreThan watches the limit while calls are under way, because a loan
+// is gone soon after its call.
+func awaitCallWithMoreThan(t *testing.T, cpu model.Millicores, f conformance.Function, query string) {
+	t.Helper()
+	testbed.Eventually(t, fmt.Sprintf("a call to %s gets more than %v", f.ID(), cpu), func() error {
+		reply := inBackground(t, f, query)
+		defer reply()
+		var most model.Millicores
+		for end := time.Now().Add(time.Second); most <= cpu; time.Sleep(5 * time.Millisecond) {
+			if most = max(most, f.Inspect(t).CPUMillis); time.Now().After(end) {
+				return fmt.Errorf("it got %v", most)
+			}
 		}
 		return nil
 	})
@@ -56,17 +71,7 @@ func TestIdleNeighboursDoNotSlowAFunctionWithNoTarget(t *testing.T) {
 	for i := range neighbours {
 		p.Start(t, p.Spec(fmt.Sprint("idle-", i)))
 	}
-	testbed.Eventually(t, "a call gets what the others leave unused", func() error {
-		reply := inBackground(t, f, "?burn=300ms")
-		defer reply()
-		var most model.Millicores
-		for end := time.Now().Add(time.Second); most <= 5*equalShare; time.Sleep(20 * time.Millisecond) {
-			if most = max(most, f.Inspect(t).CPUMillis); time.Now().After(end) {
-				return fmt.Errorf("it got %v", most)
-			}
-		}
-		return nil
-	})
+	awaitCallWithMoreThan(t, 5*equalShare, f, "?burn=300ms")
 }
 
 // https://github.com/mercari/tortoise/issues/319
