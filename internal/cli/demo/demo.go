@@ -36,7 +36,8 @@ type Config struct {
 
 // Run runs the demo. It keeps its data in a temporary directory, and removes it.
 func Run(ctx context.Context, config Config) error {
-	functions, err := examples()
+	examples := catalogue()
+	functions, err := functionsOf(examples)
 	if err != nil {
 		return err
 	}
@@ -64,7 +65,7 @@ func Run(ctx context.Context, config Config) error {
 	}
 	awaitRoutes(ctx, e)
 	start := time.Now()
-	people := newUsers(e.Nodes)
+	people := newUsers(e.Nodes, examples)
 	var running, watching sync.WaitGroup
 	running.Go(func() { people.run(ctx, start) })
 	running.Go(func() { direct(ctx, config.Out, e, start) })

@@ -22,13 +22,15 @@ const (
 
 // users call the functions at random times, each at the gateway of their city.
 type users struct {
+	examples         []example
 	gateways         map[string]string
 	client           *http.Client
 	answered, failed atomic.Int64
 }
 
-func newUsers(nodes []model.Node) *users {
+func newUsers(nodes []model.Node, examples []example) *users {
 	u := &users{
+		examples: examples,
 		gateways: map[string]string{},
 		client:   &http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 32}},
 	}
@@ -44,7 +46,6 @@ func (u *users) run(ctx context.Context, start time.Time) {
 	calls.SetLimit(mostInFlight)
 	ticker := time.NewTicker(beat)
 	defer ticker.Stop()
-	functions := catalogue()
 	for {
 		select {
 		case <-ctx.Done():
@@ -53,7 +54,7 @@ func (u *users) run(ctx context.Context, start time.Time) {
 			return
 		case now := <-ticker.C:
 			for city, n := range population(now.Sub(start)) {
-				for _, fn := range functions {
+				for _, fn := range u.examples {
 					if rand.Float64() < n*fn.calls*beat.Seconds() && !calls.TryGo(func() error { u.call(city, fn); return nil }) {
 						u.failed.Add(1) // too many are under way
 					}

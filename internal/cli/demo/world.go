@@ -5,6 +5,7 @@ import (
 
 	"github.com/openfaas/faas-provider/types"
 
+	"github.com/faas-neptune/faas-neptune/internal/calibrate"
 	"github.com/faas-neptune/faas-neptune/internal/config"
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -47,17 +48,21 @@ type example struct {
 	calls float64
 }
 
+// primesCost is enough work for a crowd to move a CPU limit visibly, and little
+// enough for two cores.
+const primesCost = 4 * time.Millisecond
+
 func catalogue() []example {
 	return []example{
-		{"primes", "primes", "?n=40000", map[string]string{"neptune.response-time": "200ms", "neptune.memory": "64Mi"}, 0.5},
+		{"primes", "primes", calibrate.Primes(primesCost), map[string]string{"neptune.response-time": "200ms", "neptune.memory": "64Mi"}, 0.5},
 		{"catalogue", "shop", "", map[string]string{"neptune.response-time": "100ms", "neptune.memory": "64Mi"}, 0.3},
 		{"infer", "infer", "?views=40", map[string]string{"neptune.response-time": "300ms", "neptune.memory": "96Mi", "neptune.gpu-memory": "2Gi"}, 0.2},
 	}
 }
 
-func examples() ([]*model.Function, error) {
+func functionsOf(examples []example) ([]*model.Function, error) {
 	var functions []*model.Function
-	for _, e := range catalogue() {
+	for _, e := range examples {
 		fn, err := model.NewFunction(types.FunctionDeployment{Service: e.name, Image: e.image, Annotations: &e.annotations})
 		if err != nil {
 			return nil, err

@@ -1,56 +1,25 @@
 package bench
 
 import (
-	"fmt"
-	"math"
-	"net/http"
-	"net/http/httptest"
-	"time"
-
-	"github.com/faas-neptune/faas-neptune/functions/infer"
-	"github.com/faas-neptune/faas-neptune/functions/primes"
+	"github.com/faas-neptune/faas-neptune/internal/calibrate"
 	"github.com/faas-neptune/faas-neptune/internal/eval"
 )
 
 // Calibrate returns, by name, the requests for primes and infer that cost on this
 // machine what the functions say. Do it once, so that every policy gets the same.
 func Calibrate(functions []eval.Function) (map[string]string, error) {
-	classifier, err := infer.Handler(func(string) string { return "" })
-	if err != nil {
-		return nil, err
-	}
-	dials := map[string]dial{
-		eval.PrimesImage: {handler: primes.Handler(), query: "?n=%.0f", start: 20_000, exponent: 1.4},
-		eval.InferImage:  {handler: classifier, query: "?views=%.0f", start: 200, exponent: 1},
-	}
 	paths := map[string]string{}
 	for _, f := range functions {
-		if d, found := dials[f.Spec.Image]; found {
-			paths[f.ID.Name] = d.setTo(f.Cost)
+		switch f.Spec.Image {
+		case eval.PrimesImage:
+			paths[f.ID.Name] = calibrate.Primes(f.Cost)
+		case eval.InferImage:
+			query, err := calibrate.Infer(f.Cost)
+			if err != nil {
+				return nil, err
+			}
+			paths[f.ID.Name] = query
 		}
 	}
 	return paths, nil
-}
-
-// dial is a number in a request, with which its time grows as by the exponent.
-type dial struct {
-	handler         http.Handler
-	query           string
-	start, exponent float64
-}
-
-// setTo returns the query that takes the given time.
-func (d dial) setTo(cost time.Duration) string {
-	setting := d.start
-	for range 3 {
-		// The quickest try was disturbed least.
-		quickest := time.Duration(math.MaxInt64)
-		for began, tries := time.Now(), 0; tries < 2 || time.Since(began) < 100*time.Millisecond; tries++ {
-			request, start := httptest.NewRequest(http.MethodGet, "/"+fmt.Sprintf(d.query, setting), nil), time.Now()
-			d.handler.ServeHTTP(httptest.NewRecorder(), request)
-			quickest = min(quickest, time.Since(start))
-		}
-		setting = max(setting*math.Pow(float64(cost)/float64(quickest), 1/d.exponent), 1)
-	}
-	return fmt.Sprintf(d.query, setting)
 }
