@@ -84,7 +84,10 @@ func (p *controlPlane) startAPIServer(ctx context.Context) error {
 	}
 	common := []string{"--kubeconfig=" + kubeconfigFile, "--leader-elect=false", "--secure-port=0"}
 	return errors.Join(p.start("kube-scheduler", common...),
-		p.start("kube-controller-manager", append(common, "--service-account-private-key-file=admin.key", "--root-ca-file=admin.crt")...))
+		p.start("kube-controller-manager", append(common, "--service-account-private-key-file=admin.key", "--root-ca-file=admin.crt",
+			// A resize that races another write to its pod is charged to a quota twice.
+			// No test can wait the default 5 minutes for the recount.
+			"--resource-quota-sync-period=10s")...))
 }
 
 // start leaves alone a program that is running.
