@@ -32,7 +32,7 @@ COPY . .
 ARG VERSION=dev
 ARG COMMIT=unknown
 RUN --mount=type=cache,target=/root/.cache/go-build \
-    stamp=github.com/faas-neptune/faas-neptune/internal/version && \
+    stamp=github.com/faas-neptune/faas-neptune/internal/leaf/version && \
     go build -trimpath -tags lpsolve,netgo,osusergo -o /out/ \
         -ldflags "-s -w -extldflags=-static -X $stamp.release=$VERSION -X $stamp.commit=$COMMIT" \
         ./cmd/neptune ./cmd/neptune-sidecar

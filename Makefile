@@ -1,6 +1,6 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 COMMIT  ?= $(shell git rev-parse HEAD 2>/dev/null || echo unknown)
-STAMP   := github.com/faas-neptune/faas-neptune/internal/version
+STAMP   := github.com/faas-neptune/faas-neptune/internal/leaf/version
 LDFLAGS := -X $(STAMP).release=$(VERSION) -X $(STAMP).commit=$(COMMIT)
 
 # lp_solve is used where its header is found. Without it the planner still works.

@@ -11,7 +11,7 @@ import (
 	"github.com/faas-neptune/faas-neptune/functions/echo"
 	"github.com/faas-neptune/faas-neptune/functions/primes"
 	"github.com/faas-neptune/faas-neptune/functions/shop"
-	"github.com/faas-neptune/faas-neptune/internal/config"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -50,7 +50,7 @@ func TestAnUnknownExampleListsTheOthers(t *testing.T) {
 }
 
 func TestTheShopsStackMatchesItsTable(t *testing.T) {
-	stack, err := config.ReadStack("shop/stack.yml")
+	stack, err := manifest.ReadStack("shop/stack.yml")
 	table := shop.Functions()
 	if err != nil || len(stack) != len(table) {
 		t.Fatalf("read %d functions, want %d: %v", len(stack), len(table), err)
@@ -65,7 +65,7 @@ func TestTheShopsStackMatchesItsTable(t *testing.T) {
 }
 
 func TestTheInferenceStackRunsOnBothDevices(t *testing.T) {
-	stack, err := config.ReadStack("infer/stack.yml")
+	stack, err := manifest.ReadStack("infer/stack.yml")
 	if err != nil {
 		t.Fatal(err)
 	}

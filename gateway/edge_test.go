@@ -18,8 +18,8 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
 	"github.com/faas-neptune/faas-neptune/gateway"
-	"github.com/faas-neptune/faas-neptune/internal/peer"
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/router"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 )
 
 // crash takes a request and dies before it answers.

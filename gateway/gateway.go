@@ -13,8 +13,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
-	"github.com/faas-neptune/faas-neptune/internal/socket"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/socket"
 	"github.com/faas-neptune/faas-neptune/router"
 )
 

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 )
 
 // The realms differ so that a browser that is logged in to the dashboard does

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 )
 
 // servePublic gets every request to the public port that is not an invocation.

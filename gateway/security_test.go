@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/faas-neptune/faas-neptune/gateway"
-	"github.com/faas-neptune/faas-neptune/internal/peer"
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/provider"
 	"github.com/faas-neptune/faas-neptune/router"
 )

@@ -42,8 +42,12 @@ type Usage struct {
 	// back by the limit. Both may start again from zero after a restart.
 	CPU       time.Duration `json:"cpuNanos"`
 	Throttled time.Duration `json:"throttledNanos"`
-	Memory    Bytes         `json:"memoryBytes"`
-	// Limit is the grant that is really in force.
+	// Waited is the total time during which it had work and was kept from the CPU,
+	// by its neighbours or by a quota. It stays zero where the kernel does not tell.
+	Waited time.Duration `json:"waitedNanos,omitempty"`
+	Memory Bytes         `json:"memoryBytes"`
+	// Limit is the quota in force. Where CPU is shared it is the function's
+	// ceiling, or zero if it has none.
 	Limit Millicores `json:"limitMillis"`
 	// Initial is the limit that a pod was created with, for as long as no grant
 	// has replaced it. Limit is zero meanwhile.

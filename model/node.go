@@ -13,6 +13,9 @@ type Node struct {
 	// sidecar container.
 	Overhead Overhead
 	GPU      Accelerator
+	// SharedCPU is set where an instance may use idle CPU beyond its reservation.
+	// Otherwise the reservation is also a hard quota.
+	SharedCPU bool
 	// QuotaPeriod is how often the kernel refills a CPU limit. Zero means 100 ms.
 	QuotaPeriod time.Duration
 

@@ -68,13 +68,18 @@ type InstanceReport struct {
 	Sampled uint64 `json:"sampled"`
 	// SampledAt is that moment, on the node's clock.
 	SampledAt time.Time `json:"sampledAt,omitzero"`
-	// Allowed is the CPU time that the limits in force added up to by then. Over
-	// a stretch of time it gives the mean limit, which may change many times a second.
+	// Reserved is the reservation in force: the CPU that the instance is sure to get.
+	Reserved Millicores `json:"reservedMillis,omitempty"`
+	// Allowed is the CPU time that its reservations added up to at SampledAt. Over
+	// a stretch of time it gives the mean reservation.
 	Allowed time.Duration `json:"allowedNanos,omitempty"`
 	// Wanted is what the sidecar asks for, and Granted is what the contention
-	// manager allows. Usage.Limit lags Granted while a resize is pending.
+	// manager allows. Reserved lags Granted while a resize is pending.
 	Wanted  Millicores `json:"wantedMillis"`
 	Granted Millicores `json:"grantedMillis"`
+	// Overdrawn is set while the instance has lost weight for using CPU that is
+	// reserved for its neighbours.
+	Overdrawn bool `json:"overdrawn,omitempty"`
 	// Stalled tells the user why the grant is not in force.
 	Stalled string `json:"stalled,omitempty"`
 }

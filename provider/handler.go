@@ -8,7 +8,7 @@ import (
 
 	"github.com/openfaas/faas-provider/types"
 
-	"github.com/faas-neptune/faas-neptune/internal/version"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/version"
 )
 
 // Config is what the API is made from.

@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"reflect"
 
-	"github.com/faas-neptune/faas-neptune/internal/charset"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/charset"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

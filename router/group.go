@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -61,7 +61,7 @@ type instance struct {
 	id, addr      string
 	behindSidecar bool
 	pool          *proxy.Pool
-	meter         *sidecar.Meter
+	meter         *meter.Meter
 	down          pause
 
 	// active leaves out streams. queued are waiters that its meter counts.
@@ -93,7 +93,7 @@ type group struct {
 type seat struct {
 	group    *group
 	instance *instance
-	ticket   sidecar.Ticket
+	ticket   meter.Ticket
 	travel   time.Duration
 	// since is when it was seated, and crowd how many were active then, with it.
 	since          time.Time

@@ -9,8 +9,8 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
-	"github.com/faas-neptune/faas-neptune/internal/version"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/version"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 )
 
 const (

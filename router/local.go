@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 )
 
 // sendHere gets a reply from one of a group's instances. If one does not take

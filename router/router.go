@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
-	"github.com/faas-neptune/faas-neptune/internal/watch"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -75,7 +75,7 @@ func New(config Config) *Router {
 // seen for its node, and feeds each instance's requests to the meter under its
 // ID. Once Update returns, an instance that is retiring, stopping or not ready
 // gets no request that enters here.
-func (r *Router) Update(state *model.State, meters map[string]*sidecar.Meter) {
+func (r *Router) Update(state *model.State, meters map[string]*meter.Meter) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if plan := state.PlanFor(r.config.Node); plan != nil && (plan.Version > r.plan.Version || r.plan.Nodes == nil) {

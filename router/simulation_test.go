@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -46,7 +46,7 @@ type tally struct {
 func simulate(responseTime time.Duration, cores float64, seed uint64) *simulation {
 	s := &simulation{random: rand.New(rand.NewPCG(seed, 0)), patience: time.Hour, cores: cores}
 	f := &model.Function{Settings: model.Settings{ResponseTime: responseTime, SetPoint: responseTime / 2}}
-	s.group.update(members{serving: []*instance{{meter: new(sidecar.Meter)}}}, newPolicy(f, time.Minute))
+	s.group.update(members{serving: []*instance{{meter: new(meter.Meter)}}}, newPolicy(f, time.Minute))
 	return s
 }
 

@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -113,7 +113,7 @@ type site struct {
 // members are the instances of a site that could take a request.
 type members struct{ serving, retiring []*instance }
 
-func (r *Router) updateInstances(state *model.State, meters map[string]*sidecar.Meter) map[site]members {
+func (r *Router) updateInstances(state *model.State, meters map[string]*meter.Meter) map[site]members {
 	retiring := make(map[string]bool, len(r.plan.Retiring))
 	for _, id := range r.plan.Retiring {
 		retiring[id] = true
@@ -123,12 +123,12 @@ func (r *Router) updateInstances(state *model.State, meters map[string]*sidecar.
 		if spec.Node != r.config.Node || spec.Addr == "" {
 			continue
 		}
-		in, meter := r.instances[spec.ID], meters[spec.ID]
+		in, counted := r.instances[spec.ID], meters[spec.ID]
 		behindSidecar := spec.SidecarAddr != ""
-		if in == nil || in.addr != spec.Addr || in.behindSidecar != behindSidecar || meter != nil && in.meter != meter {
+		if in == nil || in.addr != spec.Addr || in.behindSidecar != behindSidecar || counted != nil && in.meter != counted {
 			in = &instance{
 				id: spec.ID, addr: spec.Addr, behindSidecar: behindSidecar,
-				pool: proxy.NewTCPPool(spec.Addr), meter: cmp.Or(meter, new(sidecar.Meter)),
+				pool: proxy.NewTCPPool(spec.Addr), meter: cmp.Or(counted, new(meter.Meter)),
 			}
 		}
 		kept[spec.ID] = in

@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 )
 
 func main() {

@@ -10,17 +10,17 @@ import (
 	"k8s.io/klog/v2"
 
 	"github.com/faas-neptune/faas-neptune/controllers/community/planner"
-	"github.com/faas-neptune/faas-neptune/internal/kubewire"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/kube"
 )
 
 // clusterCommand is hidden, as only the chart's pods run it.
 func clusterCommand() *cobra.Command {
 	cluster := &cobra.Command{Use: "cluster", Short: "What the pods of the Helm chart run", Hidden: true}
 	cluster.AddCommand(
-		podCommand("agent", "Run one node: its gateway, queue and contention manager", kubewire.RunAgent),
+		podCommand("agent", "Run one node: its gateway, queue and contention manager", kube.RunAgent),
 		podCommand("control", "Run the API and the controllers",
-			func(ctx context.Context, server *rest.Config, config kubewire.Config, log *slog.Logger) error {
-				return kubewire.RunControl(ctx, server, config, planner.Options{LPSolve: lpSolveArgs()}, log)
+			func(ctx context.Context, server *rest.Config, config kube.Config, log *slog.Logger) error {
+				return kube.RunControl(ctx, server, config, planner.Options{LPSolve: lpSolveArgs()}, log)
 			}),
 		checkCommand(),
 		ownQueueCommand(),
@@ -28,11 +28,11 @@ func clusterCommand() *cobra.Command {
 	return cluster
 }
 
-func podCommand(name, short string, run func(context.Context, *rest.Config, kubewire.Config, *slog.Logger) error) *cobra.Command {
+func podCommand(name, short string, run func(context.Context, *rest.Config, kube.Config, *slog.Logger) error) *cobra.Command {
 	return &cobra.Command{
 		Use: name, Short: short, Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := kubewire.ReadConfig(os.Getenv)
+			config, err := kube.ReadConfig(os.Getenv)
 			if err != nil {
 				return err
 			}
@@ -51,11 +51,11 @@ func checkCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "check", Short: "Wait until every node serves, or say why one does not", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := kubewire.ReadConfig(os.Getenv)
+			config, err := kube.ReadConfig(os.Getenv)
 			if err != nil {
 				return err
 			}
-			return kubewire.Check(cmd.Context(), config, cmd.OutOrStdout())
+			return kube.Check(cmd.Context(), config, cmd.OutOrStdout())
 		},
 	}
 }
@@ -64,7 +64,7 @@ func ownQueueCommand() *cobra.Command {
 	var user int
 	cmd := &cobra.Command{
 		Use: "own-queue", Short: "Give the queue's folder on the node to the agent's user", Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return kubewire.OwnQueue(user) },
+		RunE: func(*cobra.Command, []string) error { return kube.OwnQueue(user) },
 	}
 	cmd.Flags().IntVar(&user, "user", 65532, "the agent's user and group `ID`")
 	return cmd

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faas-neptune/faas-neptune/internal/cli/demo"
+	"github.com/faas-neptune/faas-neptune/internal/eval/demo"
 )
 
 func demoCommand() *cobra.Command {

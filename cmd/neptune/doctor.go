@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faas-neptune/faas-neptune/internal/cli/doctor"
+	"github.com/faas-neptune/faas-neptune/internal/insight/cli/doctor"
 )
 
 func doctorCommand() *cobra.Command {

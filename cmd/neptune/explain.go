@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faas-neptune/faas-neptune/internal/cli"
+	"github.com/faas-neptune/faas-neptune/internal/insight/cli"
 )
 
 func explainCommand() *cobra.Command {

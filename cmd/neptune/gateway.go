@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faas-neptune/faas-neptune/internal/cli"
-	"github.com/faas-neptune/faas-neptune/internal/edge"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/standalone"
+	"github.com/faas-neptune/faas-neptune/internal/insight/cli"
 )
 
 // serviceDataDir is the data directory of the Debian package's service.
@@ -21,13 +21,13 @@ type gatewayFlags struct {
 func (g *gatewayFlags) addTo(cmd *cobra.Command) {
 	f := cmd.Flags()
 	f.StringVarP(&g.Gateway, "gateway", "g", "", "`URL` of any node's gateway (default $OPENFAAS_URL, then "+cli.DefaultGateway+")")
-	f.StringVar(&g.dataDir, "data-dir", edge.DefaultDataDir(), "`directory` with the password of a gateway on this machine")
+	f.StringVar(&g.dataDir, "data-dir", standalone.DefaultDataDir(), "`directory` with the password of a gateway on this machine")
 	f.BoolVar(&g.SkipTLSVerify, "tls-no-verify", false, "accept any certificate from the gateway")
 	f.BoolVar(&g.JSON, "json", false, "print JSON")
 }
 
 func (g *gatewayFlags) client() (*cli.Client, error) {
-	g.User = edge.User
-	g.PasswordFiles = []string{filepath.Join(g.dataDir, edge.PasswordFile), filepath.Join(serviceDataDir, edge.PasswordFile)}
+	g.User = standalone.User
+	g.PasswordFiles = []string{filepath.Join(g.dataDir, standalone.PasswordFile), filepath.Join(serviceDataDir, standalone.PasswordFile)}
 	return cli.NewClient(g.Options)
 }

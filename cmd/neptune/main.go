@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faas-neptune/faas-neptune/internal/version"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/version"
 )
 
 func main() {

@@ -10,13 +10,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
-	"github.com/faas-neptune/faas-neptune/internal/edge"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/standalone"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local"
 )
 
-// upFlags holds the flags that need reading before they go into an edge.Config.
+// upFlags holds the flags that need reading before they go into an standalone.Config.
 type upFlags struct {
 	topology, stack, runtime string
 	tlsCert, tlsKey          string
@@ -29,7 +29,7 @@ type upFlags struct {
 func upCommand() *cobra.Command {
 	var (
 		flags upFlags
-		c     edge.Config
+		c     standalone.Config
 	)
 	cmd := &cobra.Command{
 		Use:   "up",
@@ -58,7 +58,7 @@ Functions, secrets and queued calls are kept in the data directory.`,
 			}
 			c.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
 			c.Planner.LPSolve = lpSolveArgs()
-			e, err := edge.Start(cmd.Context(), c)
+			e, err := standalone.Start(cmd.Context(), c)
 			if err != nil {
 				return err
 			}
@@ -72,7 +72,7 @@ Functions, secrets and queued calls are kept in the data directory.`,
 	f.StringVar(&flags.stack, "stack", "", "OpenFaaS stack `file` to deploy at the start")
 	f.IntVar(&c.Port, "port", 8080, "the first node's port; the next nodes take the next ports (0: free ports)")
 	f.StringVar(&c.Bind, "bind", "127.0.0.1", "`address` that the gateways listen on")
-	f.StringVar(&c.DataDir, "data-dir", edge.DefaultDataDir(), "`directory` for functions, secrets, the queue and the password")
+	f.StringVar(&c.DataDir, "data-dir", standalone.DefaultDataDir(), "`directory` for functions, secrets, the queue and the password")
 	f.StringVar(&flags.runtime, "runtime", "auto", "what runs instances: auto, process or docker")
 	f.StringVar(&c.FunctionsDir, "functions-dir", "", "`directory` of the executables that the process runtime may start")
 	f.BoolVar(&c.KeepContainers, "keep-containers", false, "leave containers running at shutdown, for the next start to adopt")
@@ -95,7 +95,7 @@ Functions, secrets and queued calls are kept in the data directory.`,
 
 // fill reads the files and values that the flags name, and reports their
 // mistakes together, before anything is started.
-func (f upFlags) fill(c *edge.Config) error {
+func (f upFlags) fill(c *standalone.Config) error {
 	var errs []error
 	check := func(err error) { errs = append(errs, err) }
 	checkFlag := func(name, value string, err error) {
@@ -105,11 +105,11 @@ func (f upFlags) fill(c *edge.Config) error {
 	}
 	var err error
 	if f.topology != "" {
-		c.Topology, err = config.ReadTopology(f.topology)
+		c.Topology, err = manifest.ReadTopology(f.topology)
 		check(err)
 	}
 	if f.stack != "" {
-		c.Functions, err = config.ReadStack(f.stack)
+		c.Functions, err = manifest.ReadStack(f.stack)
 		check(err)
 	}
 	if f.tlsCert != "" {

@@ -240,6 +240,6 @@ func (in *instance) report() model.InstanceReport {
 	}
 	return model.InstanceReport{
 		Usage: in.usage, Sampled: in.sampled, SampledAt: in.sampledAt, Allowed: in.allowed,
-		Wanted: wanted, Granted: in.granted, Stalled: in.stalled(),
+		Reserved: in.usage.Limit, Wanted: wanted, Granted: in.granted, Stalled: in.stalled(),
 	}
 }

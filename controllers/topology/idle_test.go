@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/controllers/topology"
-	"github.com/faas-neptune/faas-neptune/internal/peer"
+	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

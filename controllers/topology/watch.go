@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/faas-neptune/faas-neptune/functions/infer/internal/picture"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 )
 
 // gpuProgram starts gpu/serve.py on NumPy. Its bodies arrive chunked.

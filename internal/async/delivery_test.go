@@ -10,7 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

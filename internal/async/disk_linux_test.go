@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

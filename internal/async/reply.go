@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/faas-neptune/faas-neptune/internal/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 )
 
 // reply is the record of a call's callback.

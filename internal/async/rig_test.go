@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/watch"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/faas-neptune/faas-neptune/internal/watch"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	"github.com/faas-neptune/faas-neptune/internal/proxy"
-	"github.com/faas-neptune/faas-neptune/internal/watch"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
+	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

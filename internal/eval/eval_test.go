@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -14,7 +14,7 @@ const ms = time.Millisecond
 
 func tenSeconds() Scenario {
 	return Scenario{
-		Topology:  config.Topology{Nodes: []model.Node{{Name: "a0"}}},
+		Topology:  manifest.Topology{Nodes: []model.Node{{Name: "a0"}}},
 		Functions: []Function{{Function: &model.Function{Settings: model.Settings{ResponseTime: 100 * ms}}}},
 		Streams:   []Stream{{Shape: []float64{1, 0, 3, 0, 0}, Scale: 1000}},
 		Warmup:    time.Second, Length: 10 * time.Second,

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -24,7 +24,7 @@ type Scenario struct {
 	Name string
 	// About describes it, says what is emulated, and credits its data.
 	About     []string
-	Topology  config.Topology
+	Topology  manifest.Topology
 	Functions []Function
 	Streams   []Stream
 

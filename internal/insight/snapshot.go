@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/version"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/version"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -18,7 +18,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/rest"
 
-	"github.com/faas-neptune/faas-neptune/internal/version"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/version"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

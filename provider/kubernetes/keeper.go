@@ -9,7 +9,7 @@ import (
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
-	"github.com/faas-neptune/faas-neptune/internal/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -11,7 +11,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/utils/ptr"
 
-	"github.com/faas-neptune/faas-neptune/internal/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 )
 
 // Each job has a Lease, and replicas share the jobs: every job has a preferred

@@ -14,7 +14,7 @@ import (
 
 	"github.com/openfaas/faas-provider/logs"
 
-	"github.com/faas-neptune/faas-neptune/internal/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

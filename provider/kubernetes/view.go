@@ -16,8 +16,8 @@ import (
 	"k8s.io/apimachinery/pkg/version"
 	"k8s.io/client-go/rest"
 
-	"github.com/faas-neptune/faas-neptune/internal/sleep"
-	"github.com/faas-neptune/faas-neptune/internal/watch"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -21,9 +21,9 @@ import (
 	"github.com/moby/moby/client"
 	"github.com/openfaas/faas-provider/types"
 
-	"github.com/faas-neptune/faas-neptune/internal/cgroup"
-	"github.com/faas-neptune/faas-neptune/internal/testdocker"
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testdocker"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

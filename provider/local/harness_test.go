@@ -17,8 +17,8 @@ import (
 	"github.com/openfaas/faas-provider/logs"
 	"github.com/openfaas/faas-provider/types"
 
-	"github.com/faas-neptune/faas-neptune/internal/cgroup"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

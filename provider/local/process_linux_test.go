@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/store"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/internal/testbrowser"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testbrowser"
 	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )

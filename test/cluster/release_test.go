@@ -20,7 +20,7 @@ import (
 	"k8s.io/client-go/tools/clientcmd"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"

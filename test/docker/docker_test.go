@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/internal/testdocker"
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testdocker"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )

@@ -13,7 +13,7 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/functions"
 	"github.com/faas-neptune/faas-neptune/functions/shop"
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 

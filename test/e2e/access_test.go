@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 	"github.com/faas-neptune/faas-neptune/provider"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/faas-neptune/faas-neptune/internal/eval"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 

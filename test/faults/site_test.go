@@ -14,9 +14,9 @@ import (
 	"github.com/openfaas/faas-provider/types"
 
 	"github.com/faas-neptune/faas-neptune/controllers/community"
-	"github.com/faas-neptune/faas-neptune/internal/config"
-	"github.com/faas-neptune/faas-neptune/internal/control"
-	"github.com/faas-neptune/faas-neptune/internal/edge"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/control"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/standalone"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
@@ -43,7 +43,7 @@ community: {maxDelay: 10s}
 // community controller stopped. That controller's period is an hour, so
 // whatever it does in a test, it does at once.
 type site struct {
-	*edge.Edge
+	*standalone.Edge
 	*ledger
 	tb       testing.TB
 	function model.FunctionID
@@ -63,7 +63,7 @@ func start(tb testing.TB, settings ...string) *site {
 
 func startWith(tb testing.TB, l *ledger, spec types.FunctionDeployment) *site {
 	tb.Helper()
-	nodes, err := config.ReadTopology(testbed.WriteFile(tb, tb.TempDir(), "topology.yml", topology))
+	nodes, err := manifest.ReadTopology(testbed.WriteFile(tb, tb.TempDir(), "topology.yml", topology))
 	must(tb, err)
 	fn, err := model.NewFunction(spec)
 	must(tb, err)
@@ -72,7 +72,7 @@ func startWith(tb testing.TB, l *ledger, spec types.FunctionDeployment) *site {
 	if _, isTest := tb.(*testing.T); isTest {
 		log = slog.New(slog.NewTextHandler(tb.Output(), nil))
 	}
-	s.Edge, err = edge.Start(context.WithoutCancel(tb.Context()), edge.Config{
+	s.Edge, err = standalone.Start(context.WithoutCancel(tb.Context()), standalone.Config{
 		Topology: nodes, Functions: []*model.Function{fn}, DataDir: tb.TempDir(), FunctionsDir: functionsDir(tb),
 		CommunityPeriod: time.Hour, Cuttable: true, Log: log,
 		NewPlacer: func(config community.Config) control.Placer { return &stoppable{site: s, config: config} },

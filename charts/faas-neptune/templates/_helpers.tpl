@@ -74,7 +74,7 @@ livenessProbe:
   value: {{ include "faas-neptune.config" . | fromYaml | toJson | quote }}
 {{- end }}
 
-{{/* This is Config in internal/kubewire. */}}
+{{/* This is Config in internal/assembly/kube. */}}
 {{- define "faas-neptune.config" -}}
 {{- $v := .Values -}}
 logLevel: {{ $v.logLevel }}

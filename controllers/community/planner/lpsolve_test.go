@@ -14,7 +14,7 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/controllers/community/planner/internal/milp"
 	"github.com/faas-neptune/faas-neptune/controllers/community/planner/internal/search"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/faas-neptune/faas-neptune/internal/charset"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/charset"
 )
 
 // maxProblemBytes is several times the largest problem, with indentation.

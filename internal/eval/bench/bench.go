@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/faas-neptune/faas-neptune/controllers/community"
-	"github.com/faas-neptune/faas-neptune/internal/control"
-	"github.com/faas-neptune/faas-neptune/internal/edge"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/control"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/standalone"
 	"github.com/faas-neptune/faas-neptune/internal/eval"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local"
@@ -45,7 +45,7 @@ func Run(ctx context.Context, s eval.Scenario, p eval.Policy, seed uint64, log *
 	}
 
 	periods := s.Periods()
-	e, err := edge.Start(ctx, edge.Config{
+	e, err := standalone.Start(ctx, standalone.Config{
 		Topology: s.Topology, Functions: functions, DataDir: dir, Runtime: local.Process,
 		CPUPeriod:  s.Topology.Nodes[0].QuotaPeriod,
 		NodePeriod: periods.Node, CommunityPeriod: periods.Community, TopologyPeriod: periods.Topology,
@@ -106,7 +106,7 @@ func emulate(fn *model.Function, f eval.Function) (*model.Function, error) {
 // trial is one run under way.
 type trial struct {
 	scenario eval.Scenario
-	edge     *edge.Edge
+	edge     *standalone.Edge
 	recorder *eval.Recorder
 	// zero is the end of the warm-up.
 	zero time.Time

@@ -1,8 +1,8 @@
 package bench
 
 import (
-	"github.com/faas-neptune/faas-neptune/internal/calibrate"
 	"github.com/faas-neptune/faas-neptune/internal/eval"
+	"github.com/faas-neptune/faas-neptune/internal/eval/calibrate"
 )
 
 // Calibrate returns, by name, the requests for primes and infer that cost on this

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
 	"github.com/faas-neptune/faas-neptune/internal/eval"
 	"github.com/faas-neptune/faas-neptune/internal/eval/scenario"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -133,7 +133,7 @@ func (o Options) scenario(k kind) (s eval.Scenario, err error) {
 	}
 	adapted := scenario.Options{Length: o.Length, Rate: o.Rate, Cost: o.Cost, Rise: o.Rise}
 	if o.Topology != "" {
-		if adapted.Topology, err = config.ReadTopology(o.Topology); err != nil {
+		if adapted.Topology, err = manifest.ReadTopology(o.Topology); err != nil {
 			return s, err
 		}
 	}
@@ -224,7 +224,7 @@ func (o Options) stack(adapted scenario.Options) (s eval.Scenario, err error) {
 		shape     []float64
 	)
 	if o.Stack != "" {
-		if functions, err = config.ReadStack(o.Stack); err != nil {
+		if functions, err = manifest.ReadStack(o.Stack); err != nil {
 			return s, err
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/charset"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/charset"
 )
 
 // ReadTrace reads a file with one request rate a line, for one second each.

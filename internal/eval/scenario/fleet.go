@@ -7,8 +7,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
 	"github.com/faas-neptune/faas-neptune/internal/eval"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -61,8 +61,8 @@ func Fleet(o Options, nodes, functions int) (eval.Scenario, error) {
 
 // scatter puts nodes on a square whose distances are round trips, one node to
 // every 10 ms by 10 ms.
-func scatter(random *rand.Rand, count int) config.Topology {
-	edge := config.Topology{Delays: model.Delays{}}
+func scatter(random *rand.Rand, count int) manifest.Topology {
+	edge := manifest.Topology{Delays: model.Delays{}}
 	side := 10 * math.Sqrt(float64(count))
 	// reach is the radius that holds the measured peers, on average.
 	reach := 10 * math.Sqrt(measuredPeers/math.Pi)

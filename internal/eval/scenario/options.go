@@ -8,8 +8,8 @@ import (
 
 	"github.com/openfaas/faas-provider/types"
 
-	"github.com/faas-neptune/faas-neptune/internal/config"
 	"github.com/faas-neptune/faas-neptune/internal/eval"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -20,7 +20,7 @@ const warmup = 30 * time.Second
 type Options struct {
 	// Topology replaces the scenario's edge. Users enter at the first node of
 	// each area, where an area is nodes within [eval.Nearby] of each other.
-	Topology config.Topology
+	Topology manifest.Topology
 	Length   time.Duration
 	// Rate is the highest load, in requests a second from all users.
 	Rate float64
@@ -31,7 +31,7 @@ type Options struct {
 }
 
 // start fills in what all scenarios share, and returns the nodes where users enter.
-func (o Options) start(name string, edge config.Topology, length time.Duration) (s eval.Scenario, entrances []int) {
+func (o Options) start(name string, edge manifest.Topology, length time.Duration) (s eval.Scenario, entrances []int) {
 	if len(o.Topology.Nodes) > 0 {
 		edge = o.Topology
 	}
@@ -53,8 +53,8 @@ const (
 )
 
 // areas builds one community of equal nodes, named a0, a1, b0 and so on.
-func areas(count, nodesEach int, cpu model.Millicores, rtt func(a, b int) time.Duration) config.Topology {
-	edge := config.Topology{Delays: model.Delays{}, MaxCommunitySize: count * nodesEach, MaxCommunityDelay: time.Second}
+func areas(count, nodesEach int, cpu model.Millicores, rtt func(a, b int) time.Duration) manifest.Topology {
+	edge := manifest.Topology{Delays: model.Delays{}, MaxCommunitySize: count * nodesEach, MaxCommunityDelay: time.Second}
 	for i := range count * nodesEach {
 		edge.Nodes = append(edge.Nodes, model.Node{Name: fmt.Sprintf("%c%d", 'a'+i/nodesEach, i%nodesEach), CPU: cpu, Memory: 8 * model.GiB})
 	}

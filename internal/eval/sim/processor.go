@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 

@@ -16,7 +16,7 @@ import (
 	"github.com/openfaas/faas-provider/types"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/internal/watch"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider"
 )

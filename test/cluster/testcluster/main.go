@@ -15,7 +15,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 

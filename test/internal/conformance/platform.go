@@ -16,7 +16,7 @@ import (
 
 	"github.com/openfaas/faas-provider/types"
 
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 	"github.com/faas-neptune/faas-neptune/test/internal/probe"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )

@@ -15,7 +15,7 @@ import (
 	sdk "github.com/openfaas/go-sdk"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 )
 
 // Client talks to a running platform, of either provider.

@@ -18,7 +18,7 @@ import (
 	"github.com/moby/moby/client"
 	"golang.org/x/sys/unix"
 
-	"github.com/faas-neptune/faas-neptune/internal/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
 )

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 )
 
 // rootsFile, in the run directory, lists this run's cgroups, since the next run

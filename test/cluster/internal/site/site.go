@@ -18,7 +18,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/faas-neptune/faas-neptune/internal/testimage"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testimage"
 )
 
 // The site's own address, and what listens on it.

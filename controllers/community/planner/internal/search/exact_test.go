@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/controllers/community/planner/internal/milp"
-	"github.com/faas-neptune/faas-neptune/internal/testenv"
+	"github.com/faas-neptune/faas-neptune/internal/testrig/testenv"
 )
 
 func TestMain(m *testing.M) {

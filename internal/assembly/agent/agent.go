@@ -1,0 +1,212 @@
+// Package agent assembles what runs on every node: the gateway, the router, the
+// delay prober and the contention manager.
+//
+// It feeds them each new state from the provider, and turns their counters into
+// the node's reports. It needs nothing from the control plane in order to serve.
+package agent
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/faas-neptune/faas-neptune/controllers/node"
+	"github.com/faas-neptune/faas-neptune/controllers/topology"
+	"github.com/faas-neptune/faas-neptune/gateway"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
+	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
+	"github.com/faas-neptune/faas-neptune/model"
+	"github.com/faas-neptune/faas-neptune/router"
+)
+
+// Config sets up an [Agent].
+type Config struct {
+	Node  string
+	State func() (*model.State, <-chan struct{})
+	// Clients is the gateway's port. Peers is the port for other nodes, and must
+	// admit only them. Run closes both.
+	Clients, Peers net.Listener
+	// SecureClients, if set, is a second port of the gateway, and does its own TLS.
+	SecureClients net.Listener
+	DialPeer      peer.DialFunc
+
+	// The parts' own settings. The agent fills in the node, the log and what
+	// joins one part to another.
+	Gateway gateway.Config
+	Router  router.Config
+	Manager node.Config
+	// Async returns the handler of /async-function/, given a way to reach this
+	// node's gateway. It may be nil.
+	Async func(node string, dial func(context.Context) (net.Conn, error)) http.Handler
+
+	// LameDuck is how long the gateway goes on accepting, with /healthz failing,
+	// once it is told to stop. Default none.
+	LameDuck time.Duration
+	// DrainTimeout is how long requests under way then have. Default 30 s.
+	DrainTimeout time.Duration
+	Log          *slog.Logger
+}
+
+// Agent is one node.
+type Agent struct {
+	config   Config
+	since    time.Time
+	interval time.Duration
+
+	router   *router.Router
+	gateway  *gateway.Gateway
+	manager  *node.Manager
+	prober   *topology.Prober
+	registry *prometheus.Registry
+	meters   watch.Value[map[string]*meter.Meter]
+
+	// urgent is when the controller last had something to hear at once.
+	urgent  watch.Value[time.Time]
+	alerted atomic.Bool
+	// peersMu keeps an older view of the peers from replacing a newer one.
+	peersMu sync.Mutex
+}
+
+// New assembles a node. It serves nothing until it is run.
+func New(config Config) (*Agent, error) {
+	log := config.Log.With("node", config.Node)
+	a := &Agent{
+		config:   config,
+		since:    time.Now(),
+		interval: min(cmp.Or(config.Manager.Period/2, time.Second), time.Second),
+		registry: prometheus.NewRegistry(),
+	}
+
+	routing := config.Router
+	routing.Node, routing.DialPeer, routing.Urgent, routing.Log = config.Node, config.DialPeer, a.alert, log
+	routing.State = config.State
+	a.router = router.New(routing)
+
+	sizing := config.Manager
+	sizing.Node, sizing.Log = config.Node, log
+	a.manager = node.New(sizing)
+
+	a.prober = topology.NewProber(topology.ProberConfig{Node: config.Node, Dial: config.DialPeer, OnChange: a.peersChanged, Log: log})
+
+	a.registry.MustRegister(a.router, newCollector(a),
+		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+
+	serving := config.Gateway
+	serving.Router, serving.Peer, serving.Metrics, serving.Log = a.router, a.peerHandler(), a.registry, log
+	if config.Async != nil {
+		serving.Async = config.Async(config.Node, func(ctx context.Context) (net.Conn, error) { return a.gateway.Dial(ctx) })
+	}
+	var err error
+	if a.gateway, err = gateway.New(serving); err != nil {
+		a.router.Close()
+		return nil, err
+	}
+	return a, nil
+}
+
+// Metrics returns the node's registry.
+func (a *Agent) Metrics() *prometheus.Registry { return a.registry }
+
+// Requests returns how many requests one of the node's instances has had.
+func (a *Agent) Requests(instance string) uint64 {
+	if meters, _ := a.meters.Get(); meters[instance] != nil {
+		return meters[instance].Pulse(time.Now()).Arrived
+	}
+	return 0
+}
+
+// Run serves until the context ends or a listener fails, and then drains.
+func (a *Agent) Run(ctx context.Context) error {
+	defer a.router.Close()
+	state, changed := a.config.State()
+	a.update(state)
+
+	// Requests that are draining still need routes and CPU.
+	upkeep, endUpkeep := context.WithCancel(context.WithoutCancel(ctx))
+	defer endUpkeep()
+	group, serving := errgroup.WithContext(ctx)
+	group.Go(func() error { a.follow(upkeep, changed); return nil })
+	group.Go(func() error { a.manager.Run(upkeep); return nil })
+	group.Go(func() error { a.prober.Run(upkeep); return nil })
+	group.Go(func() error { return a.gateway.Serve(a.config.Clients) })
+	if a.config.SecureClients != nil {
+		group.Go(func() error { return a.gateway.Serve(a.config.SecureClients) })
+	}
+	group.Go(func() error { return a.gateway.ServePeers(a.config.Peers) })
+
+	<-serving.Done()
+	a.drain(upkeep)
+	endUpkeep()
+	return group.Wait()
+}
+
+func (a *Agent) drain(ctx context.Context) {
+	a.gateway.Drain()
+	time.Sleep(a.config.LameDuck)
+	timeout := cmp.Or(a.config.DrainTimeout, 30*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	if err := a.gateway.Shutdown(ctx); err != nil {
+		a.config.Log.Warn("requests were cut off at shutdown", "node", a.config.Node, "after", timeout)
+	}
+}
+
+func (a *Agent) follow(ctx context.Context, changed <-chan struct{}) {
+	for {
+		select {
+		case <-changed:
+			var state *model.State
+			state, changed = a.config.State()
+			a.update(state)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// update hands a state to every part. An instance keeps its meter for as long
+// as it exists, so that its requests stay counted while it drains.
+func (a *Agent) update(state *model.State) {
+	known, _ := a.meters.Get()
+	meters := make(map[string]*meter.Meter, len(known))
+	for _, instance := range state.Instances {
+		if instance.Node != a.config.Node {
+			continue
+		}
+		if meters[instance.ID] = known[instance.ID]; meters[instance.ID] == nil {
+			meters[instance.ID] = new(meter.Meter)
+		}
+	}
+	a.meters.Set(meters)
+
+	version := a.router.PlanVersion()
+	a.manager.Update(state, meters)
+	a.router.Update(state, meters)
+	if a.router.PlanVersion() != version {
+		a.alert() // a drain may be waiting to hear of it
+	}
+
+	var community []string
+	if i := slices.IndexFunc(state.Communities, func(c model.Community) bool { return slices.Contains(c.Nodes, a.config.Node) }); i >= 0 {
+		community = state.Communities[i].Nodes
+	}
+	a.prober.Update(state.Nodes, community)
+}
+
+func (a *Agent) peersChanged() {
+	a.peersMu.Lock()
+	defer a.peersMu.Unlock()
+	a.router.SetPeers(a.prober.Peers())
+	a.alert()
+}

@@ -1,0 +1,131 @@
+package agent
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/faas-neptune/faas-neptune/controllers/topology"
+	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
+	"github.com/faas-neptune/faas-neptune/model"
+)
+
+const (
+	reportPath = "/peer/report"
+	// reportGap is the least time between reports, however urgent they are.
+	reportGap = 50 * time.Millisecond
+	// maxReport bounds what a client reads: far more than 2,000 functions need.
+	maxReport = 64 << 20
+)
+
+// Report returns the node's next report after the one made at the given time:
+// when the interval is over, or sooner if the controller has something to act on.
+func (a *Agent) Report(ctx context.Context, after time.Time) (model.Report, error) {
+	for {
+		urgent, alerted := a.urgent.Get()
+		gap := a.interval
+		if !urgent.Before(after) {
+			gap, alerted = reportGap, nil
+		}
+		// A time from another node's clock must not hold the report up for longer.
+		wait := min(time.Until(after.Add(gap)), gap)
+		if wait <= 0 {
+			return a.report(), nil
+		}
+		select {
+		case <-time.After(wait):
+			return a.report(), nil
+		case <-alerted:
+		case <-ctx.Done():
+			return model.Report{}, ctx.Err()
+		}
+	}
+}
+
+// alert sends the next report early. The request path calls it, so in a storm
+// all calls but the first after each report return at once.
+func (a *Agent) alert() {
+	if !a.alerted.Load() && a.alerted.CompareAndSwap(false, true) {
+		a.urgent.Set(time.Now())
+	}
+}
+
+func (a *Agent) report() model.Report {
+	// The plan is read before the load. So a report that shows a plan and nothing
+	// in flight proves that the instances which that plan retires have drained.
+	now := time.Now()
+	a.alerted.Store(false)
+	report := model.Report{Node: a.config.Node, Since: a.since, At: now, Plan: a.router.PlanVersion()}
+	report.Delays, report.Unreachable = a.prober.Peers()
+	report.Functions = a.router.Traffic()
+	report.Instances = a.manager.Report(now)
+	return report
+}
+
+// peerHandler answers other nodes and the control plane.
+func (a *Agent) peerHandler() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET "+topology.PingPath, func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusNoContent)
+	})
+	mux.HandleFunc("GET "+reportPath, func(w http.ResponseWriter, r *http.Request) {
+		after, _ := time.Parse(time.RFC3339Nano, r.URL.Query().Get("after")) // with none, report at once
+		if report, err := a.Report(r.Context(), after); err == nil {
+			w.Header().Set("Content-Type", "application/json")
+			_ = json.NewEncoder(w).Encode(report) // the caller has gone, and will ask again
+		}
+	})
+	return mux
+}
+
+// ReportClient fetches reports over the nodes' peer ports.
+type ReportClient struct {
+	transport *http.Transport
+}
+
+// NewReportClient returns a client that connects with dial.
+func NewReportClient(dial peer.DialFunc) *ReportClient {
+	return &ReportClient{transport: &http.Transport{
+		IdleConnTimeout: 30 * time.Second,
+		DialContext: func(ctx context.Context, _, addr string) (net.Conn, error) {
+			return dial(ctx, model.Node{PeerAddr: addr})
+		},
+	}}
+}
+
+// Fetch calls [Agent.Report] on a node.
+func (c *ReportClient) Fetch(ctx context.Context, node model.Node, after time.Time) (model.Report, error) {
+	query := url.Values{"after": {after.Format(time.RFC3339Nano)}}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+node.PeerAddr+reportPath+"?"+query.Encode(), nil)
+	if err != nil {
+		return model.Report{}, err
+	}
+	reply, err := c.transport.RoundTrip(request)
+	if err != nil {
+		return model.Report{}, err
+	}
+	defer reply.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(reply.Body, maxReport))
+	if err != nil {
+		return model.Report{}, fmt.Errorf("reading the report of %s: %w", node.Name, err)
+	}
+	if reply.StatusCode != http.StatusOK {
+		return model.Report{}, fmt.Errorf("%s answered %s", node.Name, reply.Status)
+	}
+	var report model.Report
+	if err := json.Unmarshal(body, &report); err != nil {
+		return model.Report{}, fmt.Errorf("reading the report of %s: %w", node.Name, err)
+	}
+	if report.Node != node.Name {
+		return model.Report{}, fmt.Errorf("the address of %s now belongs to %s", node.Name, report.Node)
+	}
+	return report, nil
+}
+
+// Close drops the client's idle connections.
+func (c *ReportClient) Close() { c.transport.CloseIdleConnections() }
