@@ -24,12 +24,13 @@ const (
 	keyGPUImage        = "neptune.gpu-image"
 	keyGracePeriod     = "neptune.grace-period"
 	keyTimeout         = "neptune.timeout"
+	keyAllowOrigins    = "neptune.allow-origins"
 )
 
 func knownKeys() []string {
 	return []string{
 		keyResponseTime, keyMemory, keySetPoint, keyMaxNetworkDelay, keyCPUMin,
-		keyCPUMax, keyGPUMemory, keyGPUImage, keyGracePeriod, keyTimeout,
+		keyCPUMax, keyGPUMemory, keyGPUImage, keyGracePeriod, keyTimeout, keyAllowOrigins,
 	}
 }
 
@@ -54,6 +55,7 @@ func readSettings(spec types.FunctionDeployment) (Settings, error) {
 	s.readGPU(annotations, resources)
 	s.readTimeouts(annotations, environment)
 	s.MaxInflight = read(environment, "max_inflight", parseCount(0), 0)
+	s.AllowOrigins = read(annotations, keyAllowOrigins, parseOrigins, nil)
 	s.Scale = readScale(labels)
 	s.Health, s.Ready = readProbes(annotations)
 	s.Retry = readRetry(annotations)

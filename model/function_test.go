@@ -49,6 +49,9 @@ func TestSettingsFollowFromEachOther(t *testing.T) {
 		`"labels": {"com.openfaas.scale.min": "2", "com.openfaas.scale.factor": "0"}`: func(f *Function) bool { return f.Scale.Max == 2 },
 		`"labels": {"com.openfaas.scale.type": "capacity"}`:                           func(f *Function) bool { return f.Scale.Target == 45 },
 		`"annotations": {"com.openfaas.health.http.path": "/up"}`:                     func(f *Function) bool { return f.Ready.Path == "/up" },
+		`"annotations": {"neptune.allow-origins": "https://App.example.com:443/, http://[::1]:3000,*"}`: func(f *Function) bool {
+			return strings.Join(f.AllowOrigins, " ") == "https://app.example.com http://[::1]:3000 *"
+		},
 		`"constraints": ["zone == north"]`: func(f *Function) bool {
 			return Node{Labels: map[string]string{"zone": "north"}}.Matches(f.Constraints) && !Node{}.Matches(f.Constraints)
 		},
@@ -61,7 +64,10 @@ func TestSettingsFollowFromEachOther(t *testing.T) {
 
 func TestBadValueIsNamedWithAValidForm(t *testing.T) {
 	for fields, want := range map[string]string{
-		`"service": "My_Function"`:                                                     `service "My_Function": use at most 63`,
+		`"service": "My_Function"`:                                            `service "My_Function": use at most 63`,
+		`"annotations": {"neptune.allow-origins": "app.example.com"}`:         `such as https://app.example.com`,
+		`"annotations": {"neptune.allow-origins": "https://example.com/app"}`: `origins with no path`,
+		`"annotations": {"neptune.allow-origins": "https://*.example.com"}`:   `or * for any`,
 		`"image": ""`:                                                                  `image "": use an image reference`,
 		`"secrets": ["../key"]`:                                                        `secrets "../key": use`,
 		`"constraints": ["zone!=north"]`:                                               `zone=north`,

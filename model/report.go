@@ -51,6 +51,9 @@ type Traffic struct {
 	// part of those with no instance to go to.
 	InFlight int `json:"inFlight,omitempty"`
 	Waiting  int `json:"waiting,omitempty"`
+	// Overdue is the part of InFlight, streams aside, that is already older than
+	// the function's response time.
+	Overdue int `json:"overdue,omitempty"`
 }
 
 // Sent is a count of requests that went to one target.

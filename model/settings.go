@@ -40,6 +40,9 @@ type Settings struct {
 	// MaxInflight is how many requests an instance takes at once. Zero means
 	// that the function states no limit.
 	MaxInflight int
+	// AllowOrigins are the web origins whose pages may queue async calls, each as
+	// a browser spells it: in lower case, with no default port. "*" is any origin.
+	AllowOrigins []string
 
 	// Constraints are labels that a node must carry.
 	Constraints map[string]string
