@@ -3,6 +3,7 @@ package gateway_test
 import (
 	"fmt"
 	"net/http"
+	"strconv"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -76,42 +77,100 @@ func TestAQueueThatDoesNotMoveRefuses(t *testing.T) {
 	})
 }
 
-// The limit may be built into the image, where the platform cannot see it.
+// watchdog lets one request at a time through a gate, and refuses the others as
+// OpenFaaS's watchdogs do.
+func watchdog(g *gate) http.HandlerFunc {
+	var busy atomic.Bool
+	return func(w http.ResponseWriter, r *http.Request) {
+		if busy.Swap(true) {
+			w.Header().Set("X-OpenFaaS-Internal", "faas-middleware")
+			w.WriteHeader(http.StatusTooManyRequests)
+			return
+		}
+		defer busy.Store(false)
+		g.serve(w, r)
+	}
+}
+
 func TestCallsBeyondAWatchdogsLimitWaitTheirTurn(t *testing.T) {
-	for name, settings := range map[string][]string{"stated": {"max_inflight=1"}, "hidden": nil} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			const replicas, calls = 5, 20
-			g, e := newGate(), newEdge(t, "a")
-			e.deploy("f", settings...)
-			var bounced atomic.Int32
-			for range replicas {
-				var busy atomic.Bool
-				e.run("f", "a", func(w http.ResponseWriter, r *http.Request) {
-					if busy.Swap(true) {
-						bounced.Add(1)
-						w.Header().Set("X-OpenFaaS-Internal", "faas-middleware")
-						w.WriteHeader(http.StatusTooManyRequests)
-						return
-					}
-					defer busy.Store(false)
-					g.serve(w, r)
-				})
+	t.Parallel()
+	const replicas, calls = 5, 20
+	g, e := newGate(), newEdge(t, "a")
+	e.deploy("f", "max_inflight=1")
+	for range replicas {
+		e.run("f", "a", watchdog(g))
+	}
+	replies := e.posts(calls, "/function/f")
+	g.await(t, replicas)
+	eventually(t, "all have arrived", func() bool { return e.traffic().Arrived == calls })
+	close(g.open)
+	for range calls {
+		(<-replies).expect(t, http.StatusOK, "through")
+	}
+	equal(t, "calls that ran", g.entered.Load(), calls)
+}
+
+// The limit may be built into the image, where the platform cannot see it.
+func TestAHiddenLimitIsLearntFromItsFirstRefusal(t *testing.T) {
+	t.Parallel()
+	g := newGate()
+	e := single(t, false, watchdog(g))
+	held := e.posts(1, "/function/f")
+	g.await(t, 1)
+	e.post("/function/f", "").expect(t, http.StatusTooManyRequests, "")
+	queued := e.posts(1, "/function/f")
+	eventually(t, "the next call is queued", func() bool { return e.meters[e.instanceOn("a")].InFlight() == 2 })
+	close(g.open)
+	(<-held).expect(t, http.StatusOK, "through")
+	(<-queued).expect(t, http.StatusOK, "through")
+}
+
+func TestARefusalThatAFunctionRelaysIsItsReply(t *testing.T) {
+	eachWay(t, func(t *testing.T, w way) {
+		var runs atomic.Int32
+		e := w.start(t, func(w http.ResponseWriter, r *http.Request) {
+			status := must(strconv.Atoi(r.URL.Query().Get("status")))
+			if runs.Add(1) > 1 {
+				status = http.StatusOK
 			}
-			replies := e.posts(calls, "/function/f")
-			g.await(t, replicas)
-			eventually(t, "all have arrived", func() bool { return e.traffic().Arrived == calls })
-			if settings == nil {
-				eventually(t, "a watchdog has refused one", func() bool { return bounced.Load() > 0 })
+			w.Header().Set("X-OpenFaaS-Internal", r.URL.Query().Get("by"))
+			w.WriteHeader(status)
+		})
+		for _, method := range []string{http.MethodPost, http.MethodGet} {
+			for _, by := range []string{"faas-middleware", "proxy"} {
+				for _, status := range []int{404, 429, 502, 503} {
+					runs.Store(0)
+					e.do(e.request(method, fmt.Sprintf("/function/f?status=%d&by=%s", status, by), nil)).expect(t, status, "")
+					equal(t, "runs", runs.Load(), 1)
+				}
 			}
-			close(g.open)
-			for range calls {
-				(<-replies).expect(t, http.StatusOK, "through")
-			}
-			equal(t, "calls that ran", g.entered.Load(), calls)
-			if settings != nil {
-				equal(t, fmt.Sprint("refusals with ", settings), bounced.Load(), 0)
+		}
+	})
+}
+
+func TestCallsOlderThanTheResponseTimeAreOverdueWhereTheyEntered(t *testing.T) {
+	bothWays(t, func(t *testing.T, forwarded bool) {
+		g := newGate()
+		e := single(t, forwarded, func(w http.ResponseWriter, r *http.Request) {
+			if r.Method == http.MethodGet {
+				events(w, r)
+			} else {
+				g.serve(w, r)
 			}
 		})
-	}
+		e.deploy("f", "neptune.response-time=1h")
+		stream := must(e.client.Do(e.request(http.MethodGet, "/function/f", nil)))
+		defer stream.Body.Close()
+		replies := e.posts(2, "/function/f")
+		g.await(t, 2)
+		equal(t, "overdue within the hour", e.traffic().Overdue, 0)
+		e.deploy("f", "neptune.response-time=10ms")
+		eventually(t, "both calls are overdue, and the stream is not", func() bool { return e.traffic().Overdue == 2 })
+		equal(t, "overdue at b", e.nodes["b"].router.Traffic()[id("f")].Overdue, 0)
+		close(g.open)
+		<-replies
+		<-replies
+		eventually(t, "only the stream is left", func() bool { return e.traffic().InFlight == 1 })
+		equal(t, "overdue afterwards", e.traffic().Overdue, 0)
+	})
 }

@@ -15,8 +15,6 @@ const (
 	// headerTo names the device, and headerQueue lets the request queue.
 	headerTo    = "X-Neptune-To"
 	headerQueue = "X-Neptune-Queue"
-	// headerTravel is the round trip between the two nodes, in nanoseconds.
-	headerTravel = "X-Neptune-Travel"
 	// headerHeld is how many nanoseconds the peer had the request before it
 	// replied. The rest of the sender's wait was spent on the network.
 	headerHeld = "X-Neptune-Held"
@@ -46,9 +44,6 @@ func (c *call) forward(h hop, patient bool) outcome {
 	x.Target = c.route.path + c.rest
 	fields, limit := len(x.Header), c.timeout()+peerGrace
 	x.Header.Add(headerTo, string(h.Device))
-	if travel := h.delay(); c.route.ResponseTime > 0 && travel < model.AnyDelay {
-		x.Header.Add(headerTravel, strconv.FormatInt(int64(travel), 10))
-	}
 	if patient {
 		x.Header.Add(headerQueue, "1")
 		limit += 2 * newPolicy(c.route.Function, c.router.config.Timeout).patience
@@ -65,6 +60,7 @@ func (c *call) forward(h hop, patient bool) outcome {
 			c.network += max(c.now.Sub(sent)-held, 0)
 		}
 	case x.Err() != nil:
+		c.mayHaveRun = c.mayHaveRun || !errors.Is(err, proxy.ErrUnsent)
 		return aborted
 	case errors.Is(err, proxy.ErrUnsent):
 		result = absent
@@ -92,7 +88,7 @@ func (c *call) forward(h hop, patient bool) outcome {
 // instances or not at all. The caller vouches that it came from a node.
 func (r *Router) Accept(x *proxy.Exchange) {
 	device := model.Device(x.Header.Get(headerTo))
-	how := plea{patient: x.Header.Has(headerQueue), forwarded: true, travel: nanoseconds(x.Header, headerTravel)}
+	how := plea{patient: x.Header.Has(headerQueue), forwarded: true}
 	x.Header.Remove(proxy.Reserved)
 	name, rest := splitTarget(x.Target)
 	t, _ := r.table.Get()
@@ -100,10 +96,11 @@ func (r *Router) Accept(x *proxy.Exchange) {
 
 	result := absent
 	if c.route != nil {
+		c.route.underWay.add(c, false)
+		defer c.leave()
 		if !c.prefetch() {
 			return
 		}
-		defer c.leave()
 		result = c.sendHere(c.route.group(device), how)
 	}
 	x.ReplyHeader.Add(headerHeld, strconv.FormatInt(int64(time.Since(x.Start)), 10))

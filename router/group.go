@@ -94,7 +94,6 @@ type seat struct {
 	group    *group
 	instance *instance
 	ticket   meter.Ticket
-	travel   time.Duration
 	// since is when it was seated, and crowd how many were active then, with it.
 	since          time.Time
 	crowd          int
@@ -108,8 +107,6 @@ type plea struct {
 	// forwarded ones may come by an older plan, so a retiring instance takes them
 	// when there is no other. It is not stopped until the sender has caught up.
 	forwarded bool
-	// travel is the round trip to the node that forwarded it, if known.
-	travel time.Duration
 }
 
 func (g *group) update(m members, p policy) {
@@ -135,7 +132,7 @@ func (g *group) enter(s *seat, how plea, now time.Time) (outcome, *waiter) {
 	}
 	switch {
 	case free != nil && (how.patient || !free.limiter.crowded(free.active, g.policy.responseTime, now)):
-		*s = seat{group: g, travel: how.travel}
+		*s = seat{group: g}
 		s.begin(free, now)
 		s.take(now)
 		return accepted, nil
@@ -145,7 +142,7 @@ func (g *group) enter(s *seat, how plea, now time.Time) (outcome, *waiter) {
 		return full, nil
 	}
 	// Whether queued or refused, it is demand that the CPU controller must see.
-	*s = seat{group: g, travel: how.travel, since: now, waited: true}
+	*s = seat{group: g, since: now, waited: true}
 	s.begin(least, now)
 	w := g.queue.join(s, g.policy, least.limiter.jammed, now)
 	if w == nil {
@@ -240,9 +237,7 @@ func (g *group) giveUp(w *waiter, why outcome, now time.Time) outcome {
 
 // begin has an instance's meter count the request.
 func (s *seat) begin(in *instance, at time.Time) {
-	if s.instance, s.ticket = in, in.meter.Begin(at); s.travel > 0 {
-		in.meter.Forwarded(s.ticket, s.travel)
-	}
+	s.instance, s.ticket = in, in.meter.Begin(at)
 }
 
 func (s *seat) unqueue(now time.Time) {
@@ -286,15 +281,22 @@ func (s *seat) finish(cut bool, now time.Time) {
 	s.vacate(now)
 }
 
-// withdraw gives up a seat whose request the instance did not take. With
-// atLimit, that was for having too many.
-func (s *seat) withdraw(atLimit bool, now time.Time) {
+// revealLimit notes that the instance said that it has too many requests, so that
+// the next ones queue. With no other request in it, that tells nothing.
+func (s *seat) revealLimit(now time.Time) {
 	g, in := s.group, s.instance
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if atLimit {
-		in.revealed, in.revealedAt = max(in.active+in.streams-1, 1), now
+	if others := in.active + in.streams - 1; others > 0 {
+		in.revealed, in.revealedAt = others, now
 	}
+}
+
+// withdraw gives up a seat whose request the instance did not take.
+func (s *seat) withdraw(now time.Time) {
+	g, in := s.group, s.instance
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	in.meter.Withdraw(s.ticket, now)
 	s.vacate(now)
 }

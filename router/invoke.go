@@ -37,6 +37,9 @@ type call struct {
 	now time.Time
 	// whole is set when the request is in memory, and so can be handed back.
 	whole bool
+	// mayHaveRun is set once the request has been sent and got no reply.
+	mayHaveRun bool
+	entry      entry
 
 	hop   hop
 	seat  seat
@@ -66,6 +69,7 @@ func (r *Router) Invoke(x *proxy.Exchange) {
 		counters := &c.route.counters
 		counters.arrived.Add(1)
 		defer func() { counters.end(c.record, c.now.Sub(x.Start), c.route.ResponseTime) }()
+		c.route.underWay.add(c, true)
 		defer c.leave()
 		c.run()
 	}
@@ -128,7 +132,7 @@ func (c *call) run() {
 				continue
 			}
 		case broken:
-			if c.mayRepeat() {
+			if c.mayHaveRun = true; c.mayRepeat() {
 				continue
 			}
 			c.refuseBroken()
@@ -332,6 +336,7 @@ func (c *call) cutShort(err error) {
 
 // leave gives up the seat, if the request has one, and reads the clock.
 func (c *call) leave() {
+	c.entry.remove()
 	c.now = time.Now()
 	if c.seat.instance != nil {
 		c.seat.finish(c.failed, c.now)
@@ -341,33 +346,8 @@ func (c *call) leave() {
 // Streaming implements [proxy.Observer].
 func (c *call) Streaming() {
 	c.stream = true
+	c.entry.streaming()
 	if c.seat.instance != nil {
 		c.seat.streaming(time.Now())
 	}
-}
-
-// refuse turns away a request that has not run.
-func (c *call) refuse(status int, message string) {
-	c.x.ReplyHeader.Add("Retry-After", "1")
-	c.refused, c.status = true, c.x.Refuse(status, message)
-}
-
-func (c *call) refuseBroken() {
-	if c.x.Err() != nil {
-		c.refuseAborted()
-		return
-	}
-	c.status = c.x.Refuse(http.StatusBadGateway, fmt.Sprintf("function %s on node %s gave no valid reply; the request may have run", c.route.name, c.hop.Node))
-}
-
-func (c *call) refuseAborted() {
-	if !errors.Is(c.x.Err(), proxy.ErrTimeout) {
-		c.status = c.x.RefuseAborted()
-		return
-	}
-	source := "the gateway's default; set the annotation neptune.timeout to change it"
-	if c.route.Timeout > 0 {
-		source = "set by " + c.route.TimeoutFrom
-	}
-	c.status = c.x.Refuse(http.StatusGatewayTimeout, fmt.Sprintf("function %s did not finish within its limit of %v, %s", c.route.name, c.timeout(), source))
 }

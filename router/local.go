@@ -11,8 +11,7 @@ import (
 // sendHere gets a reply from one of a group's instances. If one does not take
 // the request, it tries the others. On acceptance the call holds a seat.
 func (c *call) sendHere(g *group, how plea) outcome {
-	began := c.now
-	for bounces := 0; ; {
+	for {
 		if result := c.takeSeat(g, how); result != accepted {
 			return result
 		}
@@ -21,8 +20,10 @@ func (c *call) sendHere(g *group, how plea) outcome {
 		c.x.SetDeadline(c.now.Add(c.timeout()))
 		reply, err := c.x.Send(in.pool, c)
 		result := judge(in, reply, err)
-		// A watchdog's refusal is passed on when the request cannot be sent again.
-		if result == accepted || result == full && (c.now.Sub(began) > c.timeout() || !c.x.Rewind()) {
+		if result == accepted {
+			if claimsLimit(reply) {
+				c.seat.revealLimit(time.Now())
+			}
 			reply.Header.Remove(forged)
 			c.reply = reply
 			return accepted
@@ -32,6 +33,7 @@ func (c *call) sendHere(g *group, how plea) outcome {
 		c.now = time.Now()
 		switch {
 		case c.x.Err() != nil:
+			c.mayHaveRun = c.mayHaveRun || result == broken
 			c.seat.finish(true, c.now)
 			return aborted
 		case result == broken:
@@ -40,13 +42,8 @@ func (c *call) sendHere(g *group, how plea) outcome {
 		case result == absent && in.down.start(c.now, downPause):
 			c.router.config.Log.Warn("instance takes no connections; routing around it", "instance", in.id, "node", c.router.config.Node)
 		}
-		c.seat.withdraw(result == full, c.now)
+		c.seat.withdraw(c.now)
 		c.route.counters.retried.Add(1)
-		if result == full {
-			// It may still be at work on a request whose client has left.
-			bounces++
-			c.sleep(time.Duration(min(bounces*bounces, 100))*time.Millisecond, nil)
-		}
 		if !c.x.Rewind() {
 			return absent
 		}
@@ -65,20 +62,26 @@ func (c *call) takeSeat(g *group, how plea) outcome {
 	return result
 }
 
-// judge tells what became of a request that was sent to an instance.
+// judge tells what became of a request that was sent to an instance. Nothing
+// that a function can write counts as proof that it did not run. A sidecar's
+// word does, since it removes the platform's headers from the function's replies.
 func judge(in *instance, reply *proxy.Reply, err error) outcome {
 	switch {
 	case errors.Is(err, proxy.ErrUnsent):
 		return absent
 	case err != nil:
 		return broken
-	case reply.Status == http.StatusTooManyRequests && reply.Header.Get(proxy.HeaderInternal) == "faas-middleware":
-		return full
 	case reply.Status == http.StatusBadGateway && in.behindSidecar:
 		return faultOf(reply)
 	default:
 		return accepted
 	}
+}
+
+// claimsLimit reports whether a reply looks like a watchdog's refusal at its
+// max_inflight. It may also be one that the function relays after doing its work.
+func claimsLimit(reply *proxy.Reply) bool {
+	return reply.Status == http.StatusTooManyRequests && reply.Header.Get(proxy.HeaderInternal) == "faas-middleware"
 }
 
 // forged reports whether a field of a function's reply claims to be the platform's.

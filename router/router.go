@@ -46,15 +46,19 @@ type Router struct {
 	table    watch.Value[*table]
 	metrics  descriptions
 
-	mu        sync.Mutex // for Update, SetPeers and Close; no request takes it
+	mu        sync.Mutex // for Update, SetPeers, Settle and Close; no request takes it
 	plan      *model.Plan
 	functions map[model.FunctionID]*function
+	// removed are functions that have left the table, while their calls go on.
+	removed   []*function
 	instances map[string]*instance
 	peers     map[string]*peer
 	// former are peers that have left the table, while requests to them go on.
 	former      []*peer
 	delays      map[string]time.Duration
 	unreachable []string
+	// stopping is when Settle was first called.
+	stopping time.Time
 }
 
 // New returns a router that knows no function until the first [Router.Update].
@@ -110,10 +114,10 @@ func (r *Router) PlanVersion() uint64 {
 // Traffic returns the counters of the functions that have had a request here.
 func (r *Router) Traffic() map[model.FunctionID]model.Traffic {
 	t, _ := r.table.Get()
-	traffic := map[model.FunctionID]model.Traffic{}
+	traffic, now := map[model.FunctionID]model.Traffic{}, time.Now()
 	for _, route := range t.routes {
 		if route.counters.arrived.Load() > 0 {
-			traffic[route.ID] = route.traffic()
+			traffic[route.ID] = route.traffic(now)
 		}
 	}
 	return traffic

@@ -41,6 +41,7 @@ type function struct {
 	// name is the full name, and path what a peer is asked for.
 	name, path string
 	counters   counters
+	underWay   underWay
 	turn       atomic.Uint64
 	cpu, gpu   group
 	// targets holds every target that it has had. Each is replaced, not changed.
@@ -169,9 +170,11 @@ func (r *Router) build(state *model.State, sites map[site]members) *table {
 		route := r.buildRoute(spec, f, sites)
 		t.routes, t.byName[f.name] = append(t.routes, route), route
 	}
+	r.removed = slices.DeleteFunc(r.removed, func(f *function) bool { return f.underWay.empty() })
 	for f := range maps.Values(gone) {
 		f.cpu.update(members{}, policy{})
 		f.gpu.update(members{}, policy{})
+		r.removed = append(r.removed, f)
 	}
 	for _, route := range t.routes {
 		if route.ID.Namespace == r.config.DefaultNamespace {

@@ -83,14 +83,17 @@ func count(counter *atomic.Uint64, happened bool) {
 	}
 }
 
-func (f *function) traffic() model.Traffic {
-	c := &f.counters
+func (r *route) traffic(now time.Time) model.Traffic {
+	c := &r.counters
 	// In this order, no part can exceed its whole.
 	t := model.Traffic{Waiting: int(c.waiting.Load()), Completed: c.completed.Load()}
 	t.Refused, t.Failed, t.Violations, t.Cold = c.refused.Load(), c.failed.Load(), c.violations.Load(), c.cold.Load()
 	t.Network, t.ColdWait = time.Duration(c.network.Load()), time.Duration(c.coldWait.Load())
 	t.Arrived = c.arrived.Load()
 	t.InFlight = int(t.Arrived - t.Completed)
+	if r.ResponseTime > 0 {
+		t.Overdue = min(r.underWay.olderThan(now.Add(-r.ResponseTime)), t.InFlight)
+	}
 
 	var counts [model.HistogramBuckets]uint64
 	used := 0
@@ -104,7 +107,7 @@ func (f *function) traffic() model.Traffic {
 		}
 	}
 	t.Latency.Counts = append(t.Latency.Counts, counts[:used]...)
-	for _, target := range *f.targets.Load() {
+	for _, target := range *r.targets.Load() {
 		if n := target.sent.Load(); n > 0 {
 			t.Sent = append(t.Sent, model.Sent{Target: target.Target, Requests: n})
 		}

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -17,6 +18,7 @@ var (
 	ErrClientGone = errors.New("the client has gone")
 	ErrBadBody    = errors.New("the request's body is malformed")
 	ErrSlowBody   = errors.New("the request's body stopped arriving")
+	ErrStopping   = errors.New("the server is stopping")
 )
 
 // ErrUnsent marks a failure before any byte of the request left, so that the
@@ -57,12 +59,16 @@ type Exchange struct {
 	ReplyHeader Header
 	// Start is when the head had arrived.
 	Start time.Time
-	// ClientIP is the other end of the connection, and TLS is set if that is secure.
+	// ClientIP is the other end of the connection, and TLS is set if that is
+	// secure. A connection from within the process has no ClientIP.
 	ClientIP string
 	TLS      bool
 
 	client  client
 	buffers *buffers
+	// stopping ends when the server begins to shut down.
+	stopping context.Context
+	endless  atomic.Bool
 	// upgrade is the protocol that the client asks to switch to, if any.
 	upgrade       string
 	takesTrailers bool
@@ -88,8 +94,8 @@ type Observer interface {
 	Streaming()
 }
 
-func (x *Exchange) init(c client, buffers *buffers) {
-	x.client, x.buffers = c, buffers
+func (x *Exchange) init(c client, s *Server) {
+	x.client, x.buffers, x.stopping = c, &s.buffers, s.closing
 	x.timeout.ring = func() { x.abort(ErrTimeout) }
 	x.streaming.ring = func() {
 		// After a quick upload, a late reply is just a slow one.
@@ -159,6 +165,10 @@ func (x *Exchange) Context() context.Context {
 	}
 	return x.ctx
 }
+
+// Interrupt ends the exchange with [ErrStopping]. Any goroutine may call it, until
+// the handler returns.
+func (x *Exchange) Interrupt() { x.abort(ErrStopping) }
 
 // abort may be called from any goroutine. The first cause stands.
 func (x *Exchange) abort(cause error) {

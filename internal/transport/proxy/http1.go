@@ -59,7 +59,7 @@ func newHTTP1(s *Server, conn net.Conn, unread []byte) *http1 {
 	c.reading.apply, c.writing.apply = conn.SetReadDeadline, conn.SetWriteDeadline
 	c.watch.ring = c.startWatching
 	c.parsed.DisableNormalizing()
-	c.x.init(c, &s.buffers)
+	c.x.init(c, s)
 	c.x.ClientIP = hostOf(conn.RemoteAddr().String())
 	_, c.x.TLS = conn.(*tls.Conn)
 	return c

@@ -31,7 +31,7 @@ func (s *Server) serveHTTP2(w http.ResponseWriter, r *http.Request) {
 		Method: r.Method, Target: r.RequestURI, Header: fromHTTP(r.Header),
 		Start: time.Now(), ClientIP: hostOf(r.RemoteAddr), TLS: r.TLS != nil,
 	}
-	x.init(c, &s.buffers)
+	x.init(c, s)
 	x.Header.Set("Host", r.Host)
 	length := r.ContentLength
 	if len(r.Trailer) > 0 {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"strings"
 	"time"
@@ -141,8 +140,15 @@ func (x *Exchange) Relay() error {
 	x.mu.Lock()
 	x.replying = true
 	x.mu.Unlock()
+	copyBody := x.copyBody
 	switch {
 	case r.Status == http.StatusSwitchingProtocols || r.isEventStream():
+		// A caller within the process is running an async call, and wants all of it.
+		if x.ClientIP != "" {
+			copyBody = x.copyEvents
+			x.endless.Store(true)
+			defer x.endless.Store(false)
+		}
 		x.timeout.clear()
 		x.streaming.clear()
 		x.observer.Streaming()
@@ -150,14 +156,13 @@ func (x *Exchange) Relay() error {
 		x.streaming.set(time.Now().Add(streamAfter))
 	}
 	if r.Status == http.StatusSwitchingProtocols {
-		conn, from := x.client.switchProtocols(r)
-		tunnel(conn, from, u)
+		x.tunnel(r, u)
 		x.detach(false)
 		return nil
 	}
 	x.client.begin(r)
 	u.waiting = x.client
-	err := x.copyBody(r)
+	err := copyBody(r)
 	if err == nil {
 		x.timeout.clear()
 		x.client.finish(r.body.trailer)
@@ -192,28 +197,4 @@ func (x *Exchange) blame(failure, cause error) error {
 		return err
 	}
 	return cause
-}
-
-// halfOpen is how long one direction of a tunnel may go on once the other
-// has ended.
-const halfOpen = 30 * time.Second
-
-// tunnel copies both ways until both have ended, or either has failed.
-func tunnel(conn net.Conn, from io.Reader, u *upstream) {
-	pipe := func(to net.Conn, from io.Reader) {
-		_, err := io.Copy(struct{ io.Writer }{to}, struct{ io.Reader }{from})
-		if half, ok := to.(interface{ CloseWrite() error }); ok && err == nil && half.CloseWrite() == nil {
-			_ = to.SetReadDeadline(time.Now().Add(halfOpen))
-			return
-		}
-		u.sever()
-		_ = conn.Close()
-	}
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		pipe(u.conn, from)
-	}()
-	pipe(conn, u.r)
-	<-done
 }

@@ -50,6 +50,9 @@ type Server struct {
 	buffers  buffers
 	draining atomic.Bool
 	onClose  func()
+	// closing ends when a shutdown begins, which ends the endless streams.
+	closing    context.Context
+	endStreams context.CancelFunc
 
 	http      *http.Server
 	handover  handover
@@ -68,6 +71,7 @@ type Server struct {
 func NewServer(config Config) *Server {
 	config.Log = cmp.Or(config.Log, slog.Default())
 	s := &Server{config: config, conns: map[*http1]struct{}{}, onClose: func() {}}
+	s.closing, s.endStreams = context.WithCancel(context.Background())
 	ctx, stop := context.WithCancel(context.Background())
 	s.handover = handover{conns: make(chan net.Conn), done: ctx.Done(), stop: stop}
 	s.http = &http.Server{
@@ -185,12 +189,14 @@ func handshake(conn *tls.Conn) bool {
 // reply, so that clients move elsewhere with nothing lost.
 func (s *Server) Drain() { s.draining.Store(true) }
 
-// Shutdown stops accepting, and waits for the requests under way. When ctx ends
-// it cuts off what is left, and returns the context's error.
+// Shutdown stops accepting, closes event streams and tunnels in good order, and
+// waits for the requests under way. When ctx ends it cuts off what is left, and
+// returns the context's error.
 func (s *Server) Shutdown(ctx context.Context) error {
 	defer s.Close()
 	s.Drain()
 	s.closeListeners()
+	s.endStreams()
 	if err := s.awaitConns(ctx, time.Now().Add(lastCall)); err != nil {
 		return err
 	}
