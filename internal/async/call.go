@@ -1,7 +1,6 @@
 package async
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -20,10 +19,14 @@ import (
 type result struct {
 	status int
 	header http.Header
-	body   []byte
+	// The body is in one of these, as in a record.
+	body []byte
+	file bodyFile
 	// rest is the part of the body that is too large to keep, if any.
 	rest io.ReadCloser
 	took time.Duration
+	// cut is set when the queue itself ended the attempt.
+	cut bool
 }
 
 // ownResult stands in for a reply that never came.
@@ -34,14 +37,14 @@ func ownResult(status int, err error) result {
 }
 
 // unrun reports that the platform turned the call away before the function saw it.
+// The gateway removes this value of the header from what a function writes.
 func (r result) unrun() bool {
-	by := r.header.Get(proxy.HeaderInternal)
-	return (by == "proxy" || by == "faas-middleware") &&
+	return r.header.Get(proxy.HeaderInternal) == "proxy" &&
 		(r.status == http.StatusNotFound || r.status == http.StatusTooManyRequests || r.status == http.StatusServiceUnavailable)
 }
 
 // call makes one attempt, and sends the callback if it is the last.
-func (l *lane) call(ctx context.Context, r record, attempt int) verdict {
+func (l *lane) call(ctx context.Context, r record, attempt int, vacate func()) verdict {
 	policy := l.retryPolicy(model.Retry{Attempts: 1})
 	if r.Header == nil {
 		r.Header = http.Header{}
@@ -63,6 +66,7 @@ func (l *lane) call(ctx context.Context, r record, attempt int) verdict {
 		return verdict{again: true}
 	case attempt < policy.Attempts && slices.Contains(policy.Codes, res.status):
 		metrics.count(retried)
+		l.session.queue.spool.remove(res.file)
 		return verdict{again: true, after: max(backOff(policy, attempt), min(retryAfter(res.header), policy.MaxWait))}
 	case res.status < http.StatusBadRequest:
 		metrics.count(succeeded)
@@ -73,7 +77,7 @@ func (l *lane) call(ctx context.Context, r record, attempt int) verdict {
 	if r.Callback == "" {
 		return verdict{}
 	}
-	return l.firstCallback(ctx, l.reply(r, res), res.rest)
+	return l.firstCallback(ctx, l.reply(r, res), res.rest, vacate)
 }
 
 // insist repeats a call that was turned away unrun. It keeps its worker
@@ -83,9 +87,8 @@ func (l *lane) insist(ctx context.Context, r record) (result, bool) {
 	timing, began := l.session.queue.config.timing, time.Now()
 	for try := 1; ; try++ {
 		res := l.invoke(ctx, r)
-		stopping := l.session.taking.Err() != nil
 		switch {
-		case ctx.Err() != nil, stopping && res.header.Get(proxy.HeaderInternal) != "":
+		case res.cut, res.unrun() && l.session.taking.Err() != nil:
 			return res, false
 		case !res.unrun() || res.rest != nil || time.Since(began) > timing.patience || l.missingFor() > timing.absence:
 			return res, true
@@ -130,7 +133,10 @@ func (l *lane) invoke(ctx context.Context, r record) result {
 	if gateway == nil {
 		return ownResult(http.StatusServiceUnavailable, errNoGateway)
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://gateway", bytes.NewReader(r.body))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://gateway", nil)
+	if err == nil {
+		err = r.attachBody(request, nil)
+	}
 	if err != nil {
 		return ownResult(http.StatusInternalServerError, err)
 	}
@@ -143,28 +149,29 @@ func (l *lane) invoke(ctx context.Context, r record) result {
 	}
 
 	began := time.Now()
-	res, err := readResult(gateway, request, q.config.MaxBody, r.Callback != "")
+	res, err := q.readResult(gateway, request, r.Callback != "")
 	if errors.Is(err, errNoGateway) {
 		res = ownResult(http.StatusServiceUnavailable, err)
 	} else if err != nil {
 		res = ownResult(http.StatusBadGateway, err)
 	}
-	res.took = time.Since(began)
+	res.took, res.cut = time.Since(began), err != nil && ctx.Err() != nil
 	return res
 }
 
-func readResult(gateway http.RoundTripper, request *http.Request, limit model.Bytes, keep bool) (result, error) {
+func (q *Queue) readResult(gateway http.RoundTripper, request *http.Request, keep bool) (result, error) {
 	response, err := gateway.RoundTrip(request)
 	if err != nil {
 		return result{}, err
 	}
-	res := result{status: response.StatusCode, header: response.Header}
+	res, limit := result{status: response.StatusCode, header: response.Header}, q.config.MaxBody
 	if keep {
-		res.body, err = io.ReadAll(io.LimitReader(response.Body, int64(limit)+1))
+		// The function has run, so a full disk must not cost its reply.
+		res.body, res.file, err = q.spool.ifRoom(limit).take(io.LimitReader(response.Body, int64(limit)+1))
 	} else {
 		_, err = io.Copy(io.Discard, response.Body)
 	}
-	if err == nil && len(res.body) > int(limit) {
+	if err == nil && model.Bytes(len(res.body))+res.file.Size > limit {
 		res.rest = response.Body
 		return res, nil
 	}

@@ -1,7 +1,6 @@
 package async
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -93,13 +92,12 @@ func (c *callbacks) checkURL(text string) error {
 // post sends a reply, followed by rest if that is not nil. Its errors name the
 // host alone, as the rest of a URL often holds a token.
 func post(ctx context.Context, client *http.Client, reply record, rest io.Reader) error {
-	var body io.Reader = bytes.NewReader(reply.body)
-	if rest != nil {
-		body = io.MultiReader(body, rest)
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, reply.Callback, body)
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, reply.Callback, nil)
 	if err != nil {
 		return fmt.Errorf("the URL is not valid; %w", errPermanent)
+	}
+	if err := reply.attachBody(request, rest); err != nil {
+		return err
 	}
 	request.Header = reply.Header
 	response, err := client.Do(request)

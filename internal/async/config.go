@@ -25,8 +25,8 @@ type Config struct {
 
 	// MaxBody limits a call's body. Default 8Mi, and at most 60Mi.
 	MaxBody model.Bytes
-	// MaxCalls and MaxBytes limit the queue, and one function may take half of
-	// each. Defaults 20,000 and 1Gi.
+	// MaxCalls and MaxBytes limit the queue, and one function may take at most half
+	// of each. Defaults 20,000 and 1Gi.
 	MaxCalls int
 	MaxBytes model.Bytes
 	// Concurrency is how many calls of one function each node runs at once.
@@ -37,7 +37,7 @@ type Config struct {
 	// GatewayHosts are names by which functions know the gateway, and which this
 	// process cannot look up. A callback to one goes to its node's own gateway.
 	GatewayHosts []string
-	// Drain is how long running calls get to finish once Run's context ends.
+	// Drain is how long running calls get to finish once the queue drains.
 	// Those cut short stay in the queue. Default: as long as they take.
 	Drain time.Duration
 	// Log defaults to [slog.Default].
@@ -69,6 +69,9 @@ type timing struct {
 	absence time.Duration
 	// callback is the policy for a callback that fails.
 	callback model.Retry
+	// callbackGrace is how long a receiver has to answer during a shutdown. One
+	// that takes longer is sent the reply again after the next start.
+	callbackGrace time.Duration
 }
 
 func (c Config) withDefaults() (Config, error) {
@@ -85,6 +88,7 @@ func (c Config) withDefaults() (Config, error) {
 	t.idle = cmp.Or(t.idle, 2*time.Minute)
 	t.patience = cmp.Or(t.patience, 5*time.Minute)
 	t.absence = cmp.Or(t.absence, 30*time.Second)
+	t.callbackGrace = cmp.Or(t.callbackGrace, 5*time.Second)
 	if t.callback.Attempts == 0 {
 		t.callback = model.Retry{Attempts: 15, MinWait: time.Second, MaxWait: 2 * time.Minute}
 	}

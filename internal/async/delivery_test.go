@@ -110,8 +110,7 @@ func TestBeingTurnedAwayUnrunIsNotAnAttempt(t *testing.T) {
 	var offers atomic.Int32
 	r := start(t, Config{}, func(w http.ResponseWriter, _ *http.Request) {
 		if offers.Add(1) <= 4 {
-			w.Header().Set(proxy.HeaderInternal, "faas-middleware")
-			w.WriteHeader(http.StatusTooManyRequests)
+			proxy.Refuse(w, http.StatusTooManyRequests, "overloaded")
 		}
 	})
 	r.call("f", "", headerCallback, callback)
@@ -231,7 +230,7 @@ func FuzzRecord(f *testing.F) {
 	seed, _ := record{ID: "id", Target: "/a?b", Header: http.Header{"A": {"\xff"}}, body: []byte("body")}.encode()
 	f.Add(seed)
 	f.Add(seed[:20])
-	f.Add([]byte{format + 1})
+	f.Add([]byte{formatSpooled + 1})
 	f.Fuzz(func(t *testing.T, data []byte) {
 		first, err := decodeRecord(data)
 		if err != nil {

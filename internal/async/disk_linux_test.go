@@ -74,7 +74,7 @@ func TestFullDiskGivesAClearErrorAndLosesNothing(t *testing.T) {
 	r.want(r.send(http.MethodPost, "a", "f", "refused"), http.StatusInsufficientStorage, "no space left on the queue's disk")
 	err := r.queue.use(t.Context(), func(s *session) error {
 		ctx, done := s.store.exchange(t.Context())
-		_, err := s.store.js.Publish(ctx, laneID{"a", functionID("g")}.prefix()+"id", make([]byte, 1<<16))
+		_, err := s.store.js.Publish(ctx, laneID{node: "a", function: functionID("g")}.prefix()+"id", make([]byte, 1<<16))
 		return done(err)
 	})
 	if !errors.Is(err, model.ErrNoSpace) {

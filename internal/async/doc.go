@@ -7,7 +7,11 @@
 //
 // The calls of one function that entered at one node form a lane. Each lane has
 // its own workers, which call through that node's gateway, and a function may
-// fill only half of the queue. So a slow or failing function delays no other.
+// hold no more of the queue than is free. A callback holds none of these workers:
+// replies that must wait have lanes of their own. So a slow function or receiver
+// delays no other.
 //
-// The embedded server runs only while there is something for it to hold.
+// The embedded server runs only while there is something for it to hold. Large
+// bodies stay out of it, in a spool of files. Before it starts, its files are
+// inspected against their checksums and a ledger, and repaired if need be.
 package async

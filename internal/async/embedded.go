@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -26,6 +27,8 @@ const diskReserve = 32 * model.MiB
 type folder struct {
 	path string
 	lock *os.File
+	// settingAside guards the count of lost calls.
+	settingAside sync.Mutex
 }
 
 func openFolder(path string) (*folder, error) {
@@ -48,16 +51,15 @@ func openFolder(path string) (*folder, error) {
 
 func (f *folder) store() string { return filepath.Join(f.path, server.JetStreamStoreDir) }
 
+// hasStore is false once an empty store has been cleared.
+func (f *folder) hasStore() bool { return exists(f.store()) }
+
 // holdsCalls looks without starting the server, so it may err towards yes.
-func (f *folder) holdsCalls() bool {
-	dir := filepath.Join(f.store(), server.DEFAULT_GLOBAL_ACCOUNT, "streams", streamName, "msgs")
-	entries, err := os.ReadDir(dir)
-	for _, entry := range entries {
-		if info, err := entry.Info(); filepath.Ext(entry.Name()) == ".blk" && (err != nil || info.Size() > 0) {
-			return true
-		}
-	}
-	return err != nil && !errors.Is(err, os.ErrNotExist)
+func (f *folder) holdsCalls() bool { return f.hasStore() || exists(f.rebuilt()) }
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return !errors.Is(err, os.ErrNotExist)
 }
 
 // clear removes a store that is known to be empty. It is renamed first, so that
@@ -79,17 +81,18 @@ func (f *folder) checkRoom(need model.Bytes) error {
 	return nil
 }
 
-// serve starts a server that has no port, and syncs each write before it
-// acknowledges it. It reports a failed write in no other way than to onFailure.
-func (f *folder) serve(log *slog.Logger, onFailure func(error)) (*server.Server, error) {
+// startServer starts a server that has no port. With durable, it syncs each write
+// before it acknowledges it. It reports a failed write in no other way than to
+// onFailure.
+func startServer(dir string, durable bool, log *slog.Logger, onFailure func(error)) (*server.Server, error) {
 	s, err := server.NewServer(&server.Options{
 		ServerName:      "neptune",
 		DontListen:      true,
 		NoSigs:          true,
 		NoSystemAccount: true,
 		JetStream:       true,
-		StoreDir:        f.path,
-		SyncAlways:      true,
+		StoreDir:        dir,
+		SyncAlways:      durable,
 		// The stream has the limit. A lower one here would keep a store that was
 		// made under other settings from loading.
 		JetStreamMaxStore: 1 << 50,

@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	pathPrefix = "/async-function/"
+	pathPrefix     = "/async-function/"
+	allowedMethods = "POST, DELETE"
 
 	headerCallID    = "X-Call-Id"
 	headerStartTime = "X-Start-Time"
@@ -33,13 +34,18 @@ const (
 func (q *Queue) Handler(node string, dial func(context.Context) (net.Conn, error)) http.Handler {
 	q.gateways.attach(node, dial, q.config.Concurrency)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if method := r.Header.Get("Access-Control-Request-Method"); r.Method == http.MethodOptions && method != "" {
+			q.servePreflight(w, r, method)
+			return
+		}
+		q.shareWithOrigin(w, r, r.Method)
 		switch r.Method {
 		case http.MethodPost:
 			q.serveCall(w, r, node)
 		case http.MethodDelete:
 			q.serveCancel(w, r)
 		default:
-			w.Header().Set("Allow", "POST, DELETE")
+			w.Header().Set("Allow", allowedMethods)
 			proxy.Refuse(w, http.StatusMethodNotAllowed, "use POST to queue a call, or DELETE to cancel one")
 		}
 	})
@@ -60,15 +66,19 @@ func (q *Queue) serveCall(w http.ResponseWriter, r *http.Request, node string) {
 		}
 	}
 
-	body, release, err := q.receive(r)
+	release, err := q.receive(r, &call)
 	defer release()
 	if err == nil {
-		call.body = body
 		// The write is seen through if the client leaves, so that its lane wakes.
 		ctx := context.WithoutCancel(r.Context())
-		err = q.use(r.Context(), func(s *session) error { return s.add(ctx, laneID{node, id}, call) })
+		err = q.use(r.Context(), func(s *session) error { return s.add(ctx, laneID{node: node, function: id}, call) })
 	}
 	if err != nil {
+		if refusalStatus(err) == http.StatusServiceUnavailable && !errors.Is(err, errClosed) {
+			q.spool.disown(call.File) // a store that failed in mid-write may have the call
+		} else {
+			q.spool.remove(call.File)
+		}
 		q.metrics.count(refused)
 		refuseFor(w, "the call was not queued", err)
 		return
@@ -94,18 +104,23 @@ func (q *Queue) serveCancel(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func refuseFor(w http.ResponseWriter, what string, err error) {
-	status := http.StatusServiceUnavailable
+func refusalStatus(err error) int {
 	switch {
 	case errors.Is(err, model.ErrInvalid):
-		status = http.StatusBadRequest
+		return http.StatusBadRequest
 	case errors.Is(err, errTooLarge):
-		status = http.StatusRequestEntityTooLarge
+		return http.StatusRequestEntityTooLarge
 	case errors.Is(err, model.ErrNoSpace):
-		status = http.StatusInsufficientStorage
+		return http.StatusInsufficientStorage
 	case errors.Is(err, errFull), errors.Is(err, errBusy):
-		status = http.StatusTooManyRequests
+		return http.StatusTooManyRequests
+	default:
+		return http.StatusServiceUnavailable
 	}
+}
+
+func refuseFor(w http.ResponseWriter, what string, err error) {
+	status := refusalStatus(err)
 	if status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
 		w.Header().Set("Retry-After", "1")
 	}

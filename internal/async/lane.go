@@ -54,8 +54,9 @@ func (l *lane) run(ctx context.Context) {
 		}
 		if err == nil {
 			l.session.workers.Go(func() {
-				l.work(message)
-				<-slots
+				vacate := sync.OnceFunc(func() { <-slots })
+				defer vacate()
+				l.work(message, vacate)
 			})
 			continue
 		}
@@ -75,7 +76,8 @@ func next(ctx context.Context, consumer jetstream.Consumer, wait time.Duration) 
 	return consumer.Next(jetstream.FetchContext(ctx))
 }
 
-func (l *lane) work(message jetstream.Msg) {
+// work settles a record. Vacate gives its place to the next, ahead of the return.
+func (l *lane) work(message jetstream.Msg, vacate func()) {
 	metadata, err := message.Metadata()
 	if err != nil {
 		l.log.Error("a message in the async queue is not from JetStream", "error", err)
@@ -86,7 +88,11 @@ func (l *lane) work(message jetstream.Msg) {
 		return
 	}
 	stopRenewing := renew(message, l.session.queue.config.timing.lease/5)
-	v := l.handle(ctx, message.Data(), int(metadata.NumDelivered))
+	var v verdict
+	// The ledger may know of an end that did not reach the store.
+	if known := l.session.store.deliver(metadata); !known.finished {
+		v = l.handle(ctx, message.Data(), known.deliveries, vacate)
+	}
 	stopRenewing()
 
 	// If one of these is lost, the lease lapses and the record comes again.
@@ -97,28 +103,51 @@ func (l *lane) work(message jetstream.Msg) {
 		release() // first, or the next delivery could find it held
 		_ = message.NakWithDelay(v.after)
 	default:
-		l.session.queue.backlog.release(l.function, model.Bytes(len(message.Data())))
-		if err := l.session.store.finish(context.WithoutCancel(ctx), message); err != nil {
+		if err := l.session.store.finish(context.WithoutCancel(ctx), message, metadata.Sequence.Stream); err != nil {
 			l.log.Warn("an async call may run again, because its end could not be stored", "error", err)
 		}
+		l.session.queue.forget(l.function, message.Data())
 		release()
 	}
 }
 
-func (l *lane) handle(ctx context.Context, data []byte, attempt int) verdict {
-	r, err := decodeRecord(data)
-	switch {
-	case errors.Is(err, errNewerFormat):
-		l.log.Warn("leaving an async call in the queue", "error", err)
-		return verdict{again: true, after: time.Minute}
-	case err != nil:
-		l.log.Error("dropping an unreadable async call", "error", err)
-		return verdict{}
-	case r.IsReply:
-		return l.repeatCallback(ctx, r, attempt+1)
-	default:
-		return l.call(ctx, r, attempt)
+func (l *lane) handle(ctx context.Context, data []byte, attempt int, vacate func()) verdict {
+	r, err := l.session.queue.decode(data)
+	unreadable := err != nil && !errors.Is(err, errNewerFormat)
+	if err == nil {
+		err = r.File.verify()
 	}
+	switch {
+	case ctx.Err() != nil:
+		return verdict{again: true}
+	case unreadable, errors.Is(err, errBadBody):
+		return l.giveUp(r, data, err)
+	case err != nil:
+		return l.putOff(err)
+	case r.IsReply:
+		return l.repeatCallback(ctx, r, attempt)
+	default:
+		return l.call(ctx, r, attempt, vacate)
+	}
+}
+
+func (l *lane) putOff(cause error) verdict {
+	l.log.Warn("leaving an async call in the queue", "error", cause)
+	return verdict{again: true, after: time.Minute}
+}
+
+// giveUp reports a record that can never run. The embedded queue keeps a copy.
+func (l *lane) giveUp(r record, data []byte, cause error) verdict {
+	log := l.log
+	if folder := l.session.queue.folder; folder != nil {
+		kept, err := folder.setAside(data, r.File)
+		if err != nil {
+			return l.putOff(errors.Join(cause, err))
+		}
+		log = log.With("kept", kept)
+	}
+	log.Error("an async call is damaged, and cannot run", "lost", 1, "call", r.ID, "error", cause)
+	return verdict{}
 }
 
 // renew keeps the message from being delivered again until it is stopped.

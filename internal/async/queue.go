@@ -8,8 +8,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/stages"
 	"github.com/faas-neptune/faas-neptune/model"
 )
+
+// lastWord is how long workers have in a hurried stop, to hear from the gateway
+// whether their calls ran and to store that.
+const lastWord = time.Second
 
 var errClosed = errors.New("this node is shutting down")
 
@@ -18,18 +24,21 @@ var errClosed = errors.New("this node is shutting down")
 type Queue struct {
 	config    Config
 	folder    *folder // nil with an external server
+	spool     *spool  // likewise
 	gateways  gateways
 	callbacks *callbacks
+	receivers receivers
 	backlog   backlog
 	metrics   metrics
-	// receiving is the size of the bodies that are in memory and not yet stored.
+	// receiving is the size of the bodies that are arriving, and not yet stored.
 	receiving atomic.Int64
 
 	// mu is held for reading while a request uses the session, and for writing
 	// to replace it.
 	mu      sync.RWMutex
 	session *session // nil while there is no connection
-	closed  bool
+	// draining starts no more calls, and closed no more sessions.
+	draining, closed bool
 }
 
 // Open checks the configuration and takes the folder, which Run gives back. The
@@ -39,6 +48,7 @@ func Open(config Config) (*Queue, error) {
 	q := &Queue{config: config, callbacks: newCallbacks(config.AllowCallbacks), metrics: newMetrics()}
 	if err == nil && config.URL == "" {
 		q.folder, err = openFolder(config.Dir)
+		q.spool = &spool{folder: q.folder}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("async queue: %w", err)
@@ -68,7 +78,33 @@ func (q *Queue) Run(ctx context.Context) error {
 		case <-ctx.Done():
 		}
 	}
-	return q.close(context.WithoutCancel(ctx))
+	return q.close(stages.Grace(ctx))
+}
+
+// Drain starts no more calls, and waits for those that are running. New ones are
+// still accepted. The gateways are to cut the running calls short when ctx ends;
+// one that outlasts that stays in the queue.
+func (q *Queue) Drain(ctx context.Context) {
+	q.mu.Lock()
+	q.draining = true
+	s := q.session
+	q.mu.Unlock()
+	if s != nil {
+		defer afterDelay(ctx, lastWord, func() { s.abort(errClosed) })()
+		s.drain(q.config.Drain)
+	}
+}
+
+// afterDelay calls f a while after ctx has ended, unless it is stopped first.
+func afterDelay(ctx context.Context, delay time.Duration, f func()) (stop func()) {
+	wanted, stop := context.WithCancel(context.Background())
+	unwatch := context.AfterFunc(ctx, func() {
+		if sleep.For(wanted, delay) {
+			f()
+		}
+	})
+	context.AfterFunc(wanted, func() { unwatch() })
+	return stop
 }
 
 // tend brings the session in line with the store, and ends one that is broken
@@ -119,6 +155,7 @@ func (q *Queue) use(ctx context.Context, work func(*session) error) error {
 }
 
 func (q *Queue) startSession(ctx context.Context) (err error) {
+	var found findings
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	switch {
@@ -131,8 +168,13 @@ func (q *Queue) startSession(ctx context.Context) (err error) {
 		if err := q.folder.checkRoom(model.MiB); err != nil {
 			return err
 		}
+		if found, err = q.ready(context.WithoutCancel(ctx)); err != nil {
+			return err
+		}
 	}
-	q.session, err = newSession(context.WithoutCancel(ctx), q)
+	if q.session, err = newSession(context.WithoutCancel(ctx), q, found); err == nil && q.draining {
+		q.session.stopTaking()
+	}
 	return err
 }
 
@@ -149,7 +191,8 @@ func (q *Queue) endSession(ctx context.Context) error {
 	empty := false
 	if q.folder != nil && !s.store.failed.Load() {
 		counts, _, err := s.store.survey(ctx)
-		empty = err == nil && len(counts) == 0
+		// Records that the ledger misses are for the next start to look for.
+		empty = err == nil && len(counts) == 0 && s.store.ledger.balanced()
 	}
 	s.store.close()
 	if empty {
@@ -161,15 +204,12 @@ func (q *Queue) endSession(ctx context.Context) error {
 func (q *Queue) close(ctx context.Context) error {
 	q.mu.Lock()
 	q.closed = true
-	s := q.session
 	q.mu.Unlock()
-	if s != nil {
-		s.drain(q.config.Drain)
-	}
+	q.Drain(ctx)
 
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	err := q.endSession(ctx)
+	err := q.endSession(context.WithoutCancel(ctx))
 	q.gateways.closeIdle()
 	q.callbacks.client.CloseIdleConnections()
 	if q.folder != nil {

@@ -9,30 +9,30 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// receivingBodies bounds the memory that uploads hold, in bodies of the largest
-// size. The gateway ends one that stalls.
+// receivingBodies bounds the memory or disk that uploads hold, in bodies of the
+// largest size. The gateway ends one that stalls.
 const receivingBodies = 8
 
 var errBusy = errors.New("too many async bodies are arriving at once")
 
-// receive reads a body into memory. It is charged to the queue as it arrives,
+// receive reads a call's body. It is charged to the queue as it arrives,
 // not as it is announced, until release is called.
-func (q *Queue) receive(r *http.Request) (body []byte, release func(), err error) {
+func (q *Queue) receive(r *http.Request, call *record) (release func(), err error) {
 	limit := int64(q.config.MaxBody)
 	tooLarge := fmt.Errorf("%w: the limit for an async body is %v", errTooLarge, q.config.MaxBody)
 	source := &chargedReader{Reader: io.LimitReader(r.Body, limit+1), queue: q}
 	release = func() { q.receiving.Add(-source.charged) }
 	if r.ContentLength > limit {
-		return nil, release, tooLarge
+		return release, tooLarge
 	}
-	body, err = io.ReadAll(source)
+	call.body, call.File, err = q.spool.take(source)
 	switch {
-	case int64(len(body)) > limit:
+	case source.charged > limit:
 		err = tooLarge
-	case err != nil && !errors.Is(err, errBusy):
+	case err != nil && !errors.Is(err, errBusy) && !errors.Is(err, errSpool):
 		err = fmt.Errorf("%w body: %w", model.ErrInvalid, err)
 	}
-	return body, release, err
+	return release, err
 }
 
 type chargedReader struct {

@@ -13,17 +13,25 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// format is the version of what is stored. It leads every record.
-const format = 1
+// The version of what is stored leads every record. A record has the oldest that
+// can express it, so that older nodes on the same external server can run it.
+const (
+	// format is also the version of the stream.
+	format = 1
+	// formatSpooled is that of a record whose body is in a file.
+	formatSpooled = 2
+)
 
 var errNewerFormat = errors.New("it was written by a newer version of neptune")
 
 // record is one message in the store: a call to run, or a reply whose callback
-// has failed so far. Storing the reply keeps the function from being run again
+// has yet to succeed. Storing the reply keeps the function from being run again
 // for the sake of its callback.
 type record struct {
 	ID      string
 	IsReply bool
+	// Untried marks a reply that was stored before its first try.
+	Untried bool
 	// Callback is where the reply goes. It is empty when nobody wants it.
 	Callback string
 	// Target is what follows the function's name, path and query, byte for byte.
@@ -31,12 +39,18 @@ type record struct {
 	Host   string
 	Header http.Header
 
+	// File holds the body, unless it is in body.
+	File bodyFile
 	body []byte
 }
 
 // encode uses gob and not JSON, which would mangle a header that is not UTF-8.
 func (r record) encode() ([]byte, error) {
-	data := bytes.NewBuffer(append(make([]byte, 0, len(r.body)+1024), format))
+	version := byte(format)
+	if r.File.Name != "" {
+		version = formatSpooled
+	}
+	data := bytes.NewBuffer(append(make([]byte, 0, len(r.body)+1024), version))
 	if err := gob.NewEncoder(data).Encode(r); err != nil {
 		return nil, err
 	}
@@ -47,9 +61,9 @@ func (r record) encode() ([]byte, error) {
 func decodeRecord(data []byte) (record, error) {
 	var r record
 	switch {
-	case len(data) > 0 && data[0] > format:
+	case len(data) > 0 && data[0] > formatSpooled:
 		return r, errNewerFormat
-	case len(data) == 0 || data[0] != format:
+	case len(data) == 0 || data[0] < format:
 		return r, errors.New("it has no format version")
 	}
 	rest := bytes.NewBuffer(data[1:])
@@ -61,7 +75,8 @@ func decodeRecord(data []byte) (record, error) {
 }
 
 // A record's subject is subjectRoot, then its node, namespace, function and the
-// digest of its ID.
+// digest of its ID. In a lane of replies, the function is followed by "~" and the
+// lane's number.
 const (
 	subjectRoot   = "neptune.async."
 	cancelSubject = "neptune.async-cancel"
@@ -71,11 +86,17 @@ const (
 type laneID struct {
 	node     string
 	function model.FunctionID
+	// replies is set for a lane of those calls' stored replies.
+	replies string
 }
 
 func (id laneID) prefix() string {
+	name := id.function.Name
+	if id.replies != "" {
+		name += "~" + id.replies
+	}
 	// A Kubernetes node's name may hold dots, but no underscores.
-	return subjectRoot + strings.ReplaceAll(id.node, ".", "_") + "." + id.function.Namespace + "." + id.function.Name + "."
+	return subjectRoot + strings.ReplaceAll(id.node, ".", "_") + "." + id.function.Namespace + "." + name + "."
 }
 
 func parseSubject(subject string) (laneID, bool) {
@@ -84,11 +105,19 @@ func parseSubject(subject string) (laneID, bool) {
 	if !ours || len(tokens) != 4 {
 		return laneID{}, false
 	}
-	return laneID{strings.ReplaceAll(tokens[0], "_", "."), model.FunctionID{Namespace: tokens[1], Name: tokens[2]}}, true
+	name, replies, _ := strings.Cut(tokens[2], "~")
+	return laneID{strings.ReplaceAll(tokens[0], "_", "."), model.FunctionID{Namespace: tokens[1], Name: name}, replies}, true
 }
 
 // digest makes any text fit for a subject token or a consumer's name.
 func digest(text string) string {
 	sum := sha256.Sum256([]byte(text))
 	return hex.EncodeToString(sum[:16])
+}
+
+// decode reads a record, and tells it where its body's file is.
+func (q *Queue) decode(data []byte) (record, error) {
+	r, err := decodeRecord(data)
+	r.File.dir = q.spool.dir()
+	return r, err
 }

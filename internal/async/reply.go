@@ -24,33 +24,73 @@ func (l *lane) reply(call record, res result) record {
 	header.Set("X-Function-Name", l.function.String())
 	header.Set("X-Function-Status", strconv.Itoa(res.status))
 	header.Set("X-Duration-Seconds", strconv.FormatFloat(res.took.Seconds(), 'f', 6, 64))
-	return record{ID: call.ID, IsReply: true, Callback: call.Callback, Header: header, body: res.body}
+	return record{ID: call.ID, IsReply: true, Callback: call.Callback, Header: header, body: res.body, File: res.file}
 }
 
 // firstCallback sends a reply, and stores it for later tries if that fails. A
 // reply with a rest is too large to store, and gets one try.
-func (l *lane) firstCallback(ctx context.Context, reply record, rest io.Reader) verdict {
-	for attempt := 1; ; attempt++ {
-		err := post(ctx, l.clientFor(reply.Callback), reply, rest)
-		if err != nil && rest != nil {
-			err = errors.Join(err, errPermanent)
+//
+// The call's worker does not wait for the receiver. Either it is vacated, or the
+// reply is stored untried. Only when the queue is full too is it held up.
+func (l *lane) firstCallback(ctx context.Context, reply record, rest io.Reader, vacate func()) verdict {
+	q, stored := l.session.queue, false
+	defer func() {
+		if !stored {
+			q.spool.remove(reply.File)
 		}
-		v := l.judgeCallback(ctx, reply, attempt, err)
+	}()
+	if leave, ok := q.receivers.enter(reply); ok {
+		defer leave()
+		vacate()
+	} else if rest == nil && ctx.Err() == nil {
+		untried := reply
+		untried.Untried = true
+		if stored = l.storeReply(ctx, untried); stored {
+			return verdict{}
+		}
+	}
+	for attempt := 1; ; attempt++ {
+		v := l.tryCallback(ctx, reply, rest, attempt)
 		if !v.again || rest != nil || errors.Is(context.Cause(ctx), errCancelled) {
 			return v
 		}
-		if l.session.add(context.WithoutCancel(ctx), l.laneID, reply) == nil {
+		if stored = l.storeReply(ctx, reply); stored {
 			return verdict{}
 		}
-		// The queue has no room for it, so it waits in memory.
+		// The queue has no room for it, so it waits here.
 		if !sleep.For(l.session.taking, v.after) {
 			return v
 		}
 	}
 }
 
-func (l *lane) repeatCallback(ctx context.Context, reply record, attempt int) verdict {
-	return l.judgeCallback(ctx, reply, attempt, post(ctx, l.clientFor(reply.Callback), reply, nil))
+func (l *lane) storeReply(ctx context.Context, reply record) bool {
+	return l.session.add(context.WithoutCancel(ctx), l.forReplies(reply.Callback), reply) == nil
+}
+
+func (l *lane) repeatCallback(ctx context.Context, reply record, delivery int) verdict {
+	// The first release kept replies among the calls, whose workers they would hold.
+	if l.replies == "" && l.storeReply(ctx, reply) {
+		return verdict{}
+	}
+	if reply.Untried {
+		return l.tryCallback(ctx, reply, nil, delivery)
+	}
+	return l.tryCallback(ctx, reply, nil, delivery+1)
+}
+
+func (l *lane) tryCallback(ctx context.Context, reply record, rest io.Reader, attempt int) verdict {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	// A reply that can be stored need not hold up a shutdown.
+	if rest == nil {
+		defer afterDelay(l.session.taking, l.session.queue.config.timing.callbackGrace, cancel)()
+	}
+	err := post(ctx, l.clientFor(reply.Callback), reply, rest)
+	if err != nil && rest != nil {
+		err = errors.Join(err, errPermanent)
+	}
+	return l.judgeCallback(ctx, reply, attempt, err)
 }
 
 // clientFor keeps a callback to the platform itself within the process.

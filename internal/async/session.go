@@ -36,12 +36,12 @@ type session struct {
 	cancelled *simplelru.LRU[uint64, struct{}]
 }
 
-func newSession(ctx context.Context, q *Queue) (*session, error) {
+func newSession(ctx context.Context, q *Queue, found findings) (*session, error) {
 	cancelled, err := simplelru.NewLRU[uint64, struct{}](1024, nil)
 	if err != nil {
 		return nil, err
 	}
-	store, err := openStore(ctx, q.config, q.folder)
+	store, err := openStore(ctx, q.config, q.folder, found)
 	if err != nil {
 		return nil, err
 	}
@@ -90,11 +90,14 @@ func (s *session) add(ctx context.Context, id laneID, r record) error {
 	if err != nil {
 		return err
 	}
-	backlog, size := &s.queue.backlog, model.Bytes(len(data))
-	if err := backlog.admit(id.function, size, s.queue.config); err != nil {
+	backlog, size := &s.queue.backlog, shareOf(r, data)
+	if err := backlog.admit(id.function, size, r.IsReply, s.queue.config); err != nil {
 		return err
 	}
-	if err := s.store.put(ctx, id.prefix()+digest(r.ID), data); err != nil {
+	if err = r.File.sync(); err == nil {
+		err = s.store.put(ctx, id.prefix()+digest(r.ID), data)
+	}
+	if err != nil {
 		backlog.release(id.function, size)
 		return err
 	}
@@ -115,10 +118,17 @@ func (s *session) cancel(ctx context.Context, callID string) error {
 		}
 		s.interrupt(message.Sequence)
 		if id, ok := parseSubject(message.Subject); ok {
-			s.queue.backlog.release(id.function, model.Bytes(len(message.Data)))
+			s.queue.forget(id.function, message.Data)
 			s.queue.metrics.count(cancelled)
 		}
 	}
+}
+
+// forget frees what a record took, once it has left the store.
+func (q *Queue) forget(id model.FunctionID, data []byte) {
+	r, _ := q.decode(data) // one that cannot be read names no file
+	q.backlog.release(id, shareOf(r, data))
+	q.spool.remove(r.File)
 }
 
 // sweep starts the lanes that hold records and are this process's to run, and

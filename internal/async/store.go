@@ -35,6 +35,7 @@ var (
 type store struct {
 	folder *folder        // nil with an external server
 	server *server.Server // likewise
+	ledger *ledger        // likewise
 	conn   *nats.Conn
 	js     jetstream.JetStream
 	// failed is set by a write error. JetStream then refuses every write until
@@ -88,10 +89,12 @@ func checkURLs(list string) error {
 	return nil
 }
 
-func openStore(ctx context.Context, config Config, folder *folder) (_ *store, err error) {
+// openStore is given what an embedded store was found to hold.
+func openStore(ctx context.Context, config Config, folder *folder, found findings) (_ *store, err error) {
 	s := &store{folder: folder}
 	defer func() {
 		if err != nil {
+			s.failed.Store(true)
 			s.close()
 		}
 	}()
@@ -103,9 +106,11 @@ func openStore(ctx context.Context, config Config, folder *folder) (_ *store, er
 			config.Log.Warn("async store", "error", err)
 		}),
 	}
-	expectCalls := folder != nil && folder.holdsCalls()
 	if folder != nil {
-		if s.server, err = folder.serve(config.Log, s.fail); err != nil {
+		if s.server, err = startServer(folder.path, true, config.Log, s.fail); err != nil {
+			return nil, err
+		}
+		if s.ledger, err = writeLedger(folder.store(), found.records, config.Log); err != nil {
 			return nil, err
 		}
 		options = append(options, nats.InProcessServer(s.server), nats.Timeout(storeTimeout))
@@ -116,7 +121,20 @@ func openStore(ctx context.Context, config Config, folder *folder) (_ *store, er
 	if s.js, err = jetstream.New(s.conn, jetstream.WithDefaultTimeout(storeTimeout)); err != nil {
 		return nil, err
 	}
-	return s, s.prepare(ctx, config, expectCalls)
+	return s, s.prepare(ctx, config, !found.empty())
+}
+
+func streamConfig(maxCalls, maxBytes int64) jetstream.StreamConfig {
+	return jetstream.StreamConfig{
+		Name:      streamName,
+		Subjects:  []string{subjectRoot + ">"},
+		Storage:   jetstream.FileStorage,
+		Retention: jetstream.WorkQueuePolicy,
+		Discard:   jetstream.DiscardNew,
+		MaxMsgs:   maxCalls,
+		MaxBytes:  maxBytes,
+		Metadata:  map[string]string{formatKey: strconv.Itoa(format)},
+	}
 }
 
 // prepare makes the stream, or sets the limits of the one there is. Its other
@@ -127,16 +145,7 @@ func (s *store) prepare(ctx context.Context, config Config, expectCalls bool) er
 	case missing && expectCalls:
 		return fmt.Errorf("the store is damaged and was left as it is; restore or move %s", s.folder.store())
 	case missing:
-		_, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name:      streamName,
-			Subjects:  []string{subjectRoot + ">"},
-			Storage:   jetstream.FileStorage,
-			Retention: jetstream.WorkQueuePolicy,
-			Discard:   jetstream.DiscardNew,
-			MaxMsgs:   int64(config.MaxCalls),
-			MaxBytes:  int64(config.MaxBytes),
-			Metadata:  map[string]string{formatKey: strconv.Itoa(format)},
-		})
+		_, err = s.js.CreateStream(ctx, streamConfig(int64(config.MaxCalls), int64(config.MaxBytes)))
 		return err
 	case err != nil:
 		return err
@@ -164,6 +173,7 @@ func (s *store) close() {
 		s.server.Shutdown()
 		s.server.WaitForShutdown()
 	}
+	s.ledger.close(!s.failed.Load())
 }
 
 // put returns once the data is stored.
@@ -174,9 +184,10 @@ func (s *store) put(ctx context.Context, subject string, data []byte) error {
 		}
 	}
 	ctx, done := s.exchange(ctx)
-	_, err := s.js.Publish(ctx, subject, data)
+	ack, err := s.js.Publish(ctx, subject, data)
 	switch err = done(err); {
 	case err == nil:
+		s.ledger.stored(ack.Sequence)
 		return nil
 	case errors.Is(err, nats.ErrMaxPayload):
 		return fmt.Errorf("%w: the NATS server's max_payload is %v", errTooLarge, model.Bytes(s.conn.MaxPayload()))
@@ -208,8 +219,17 @@ func (s *store) survey(ctx context.Context) (counts map[laneID]int, meanSize mod
 	return counts, model.Bytes(info.State.Bytes / max(info.State.Msgs, 1)), nil
 }
 
+// deliver notes that a record has reached a worker, and returns its standing.
+func (s *store) deliver(metadata *jetstream.MsgMetadata) standing {
+	if s.ledger == nil {
+		return standing{deliveries: int(metadata.NumDelivered)}
+	}
+	return s.ledger.deliver(metadata.Sequence.Stream)
+}
+
 // finish removes a record that has been dealt with.
-func (s *store) finish(ctx context.Context, message jetstream.Msg) error {
+func (s *store) finish(ctx context.Context, message jetstream.Msg, sequence uint64) error {
+	s.ledger.finished(sequence)
 	ctx, done := s.exchange(ctx)
 	return done(message.DoubleAck(ctx))
 }
@@ -246,6 +266,7 @@ func (s *store) remove(ctx context.Context, callID string) (_ *jetstream.RawStre
 			return nil, err
 		}
 		if err = stream.DeleteMsg(ctx, message.Sequence); err == nil {
+			s.ledger.finished(message.Sequence)
 			return message, s.conn.Publish(cancelSubject, strconv.AppendUint(nil, message.Sequence, 10))
 		}
 	}

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -77,24 +75,6 @@ func TestServerRunsOnlyWhileThereAreCalls(t *testing.T) {
 		r.call("f", "", headerCallback, callback)
 		take(t, replies)
 	}
-}
-
-func TestDamagedStoreIsReportedAndLeftAlone(t *testing.T) {
-	t.Parallel()
-	callback, replies := inbox(t)
-	dir := leaveCalls(t, 1, callback)
-	meta := filepath.Join(dir, "jetstream", "$G", "streams", streamName, "meta.inf")
-	intact, err := os.ReadFile(meta)
-	if err = errors.Join(err, os.WriteFile(meta, []byte("garbage"), 0o600)); err != nil {
-		t.Fatal(err)
-	}
-	r := start(t, Config{Dir: dir}, echo)
-	r.want(r.send(http.MethodPost, "a", "f", ""), http.StatusServiceUnavailable, "the store is damaged")
-
-	if err := os.WriteFile(meta, intact, 0o600); err != nil {
-		t.Fatal(err)
-	}
-	take(t, replies)
 }
 
 func TestFullQueueRefusesAndDropsNothing(t *testing.T) {
