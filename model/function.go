@@ -51,6 +51,8 @@ type Function struct {
 	Spec types.FunctionDeployment
 	// Settings are read from Spec, with defaults filled in.
 	Settings
+	// Notes point out what is accepted in Spec and has no effect.
+	Notes []string
 
 	// Revision is set by the provider. It changes whenever running instances
 	// have to be replaced, and is never reused.
@@ -76,7 +78,7 @@ func NewFunction(spec types.FunctionDeployment) (*Function, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Function{ID: id, Spec: spec, Settings: settings}, nil
+	return &Function{ID: id, Spec: spec, Settings: settings, Notes: misplaced(spec)}, nil
 }
 
 // Image returns the image that instances on the device run.

@@ -9,8 +9,10 @@ type Instance struct {
 	ID       string
 	Function FunctionID
 	Revision string
-	Node     string
-	Device   Device
+	// Image is what it runs, which during an update may not be its function's.
+	Image  string
+	Node   string
+	Device Device
 	// Memory is what the instance holds of its node. It outlives a change or
 	// removal of the function.
 	Memory Bytes
@@ -34,6 +36,9 @@ type Instance struct {
 	Restarts int
 	// Problem tells the user why it is not running, such as a failed pull.
 	Problem string
+	// Awaiting says what an instance that is still starting has yet to do, such as
+	// to listen on its port. Unlike a Problem, it is no sign of a fault.
+	Awaiting string
 }
 
 // Usage is what the kernel says of an instance.

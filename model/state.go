@@ -1,6 +1,9 @@
 package model
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // State is a snapshot of what a provider holds. Nobody changes it once it is
 // shared.
@@ -14,6 +17,17 @@ type State struct {
 	Communities []Community
 	// Plans holds the last plan published, by community.
 	Plans map[string]*Plan
+	// MissingSecrets holds the secrets that functions name and that do not exist.
+	MissingSecrets map[FunctionID][]string
+}
+
+// MissingSecret tells the user what it means that a function lacks a secret.
+func MissingSecret(id FunctionID, secret string) string {
+	command := "faas-cli secret create " + secret
+	if id.Namespace != DefaultNamespace {
+		command += " --namespace " + id.Namespace
+	}
+	return fmt.Sprintf("its secret %s does not exist, so no instance can start or restart; create it with %q", secret, command)
 }
 
 // Node finds a node by name.

@@ -1,6 +1,7 @@
 package insight
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -15,10 +16,14 @@ func (e *evidence) advise(cause Cause) []string {
 	case Network:
 		return []string{e.adviseNetwork(), relax}
 	case Computing:
-		return []string{"A higher CPU limit cannot shorten this. Make a request do less work, or run it on faster nodes.", relax}
+		return []string{"More CPU cannot shorten this. Make a request do less work, or run it on faster nodes.", relax}
 	case CPUShort:
 		return []string{e.adviseCPU()}
 	case Contention:
+		if i := find(e.status.Instances, func(i Instance) bool { return i.Overdrawn }); i.ID != "" {
+			return []string{fmt.Sprintf("It gets more requests than %s can serve, and yields the CPU that is reserved for its neighbours. "+
+				"Add a node or cores nearby, or queue bursts through /async-function/.", i.Node)}
+		}
 		return []string{
 			fmt.Sprintf("The instances on %s want more CPU than there is. Add a node or cores nearby.", listOf(e.contendedNodes())),
 			"Or cap its neighbours with neptune.cpu-max, or reserve CPU for it with neptune.cpu-min.",
@@ -40,7 +45,7 @@ func (e *evidence) advise(cause Cause) []string {
 		}
 		return []string{
 			"More CPU will not help. Look at what it calls, such as a database or another function.",
-			fmt.Sprintf("If it calls nothing, other programs on %s keep it from the CPU that it was granted.", listOf(e.status.Nodes)),
+			fmt.Sprintf("If it calls nothing, other programs on %s may keep it from the CPU.", listOf(e.status.Nodes)),
 			relax,
 		}
 	case Overload:
@@ -48,6 +53,8 @@ func (e *evidence) advise(cause Cause) []string {
 			return []string{fmt.Sprintf("It is at com.openfaas.scale.max (%d). Raise that.", e.fn.Scale.Max)}
 		}
 		return []string{"More requests arrive than its instances can take. Add capacity, or queue bursts through /async-function/."}
+	case Unanswered:
+		return []string{"Look at what its requests wait for, such as a lock, a database or another function.", e.readLogs()}
 	case Errors:
 		return []string{e.readLogs()}
 	}
@@ -58,15 +65,23 @@ func (e *evidence) adviseCPU() string {
 	for _, instance := range e.status.Instances {
 		switch {
 		case instance.Stalled != "":
-			return fmt.Sprintf("Its grant of %v on %s is not in force: %s", instance.GrantedMillis, instance.Node, instance.Stalled)
-		case e.fn.CPUMax > 0 && instance.WantedMillis >= e.fn.CPUMax:
+			return fmt.Sprintf("Its reservation of %v on %s is not in force: %s", instance.GrantedMillis, instance.Node, instance.Stalled)
+		case e.fn.CPUMax > 0 && max(instance.WantedMillis, instance.UsedMillis*10/9) >= e.fn.CPUMax:
 			return fmt.Sprintf("It is at its ceiling of %v. Raise neptune.cpu-max or limits.cpu.", e.fn.CPUMax)
-		case (readings{used: instance.UsedMillis}).oneThread() && instance.MeanCPUMillis > instance.UsedMillis*5/4:
+		case (readings{used: instance.UsedMillis}).oneThread() && e.mayUse(instance) > instance.UsedMillis*5/4:
 			return "It uses one core although it may use more, as a single thread does. Add instances with com.openfaas.scale.min."
 		}
 	}
-	return fmt.Sprintf("Its CPU follows the load within a few periods. If the load comes in bursts, "+
+	return fmt.Sprintf("Its reservation follows the load within a few periods. If the load comes in bursts, "+
 		"raise neptune.cpu-min, or lower neptune.set-point from %v.", e.fn.SetPoint)
+}
+
+// mayUse returns the most CPU that an instance could have.
+func (e *evidence) mayUse(instance Instance) model.Millicores {
+	if node, _ := e.state.Node(instance.Node); node.SharedCPU {
+		return cmp.Or(instance.LimitMillis, node.CPU)
+	}
+	return instance.MeanCPUMillis
 }
 
 func (e *evidence) adviseNetwork() string {

@@ -44,6 +44,8 @@ const (
 	BestEffort Verdict = "best-effort"
 	NoTraffic  Verdict = "no-traffic"
 	NotRunning Verdict = "not-running"
+	// UpdateFailed means that an earlier version serves in place of the deployed one.
+	UpdateFailed Verdict = "update-failed"
 )
 
 // MissedShare is the share of violations above which a target counts as missed.
@@ -52,7 +54,7 @@ const MissedShare = 0.05
 // Cause is something that requests spend time on, or fail of.
 type Cause string
 
-// The causes. The last two are never part of a breakdown.
+// The causes. The last three are never part of a breakdown.
 const (
 	Network    Cause = "network"
 	Computing  Cause = "computing"  // running on a CPU
@@ -63,6 +65,7 @@ const (
 	Waiting    Cause = "waiting" // on a database, another function or the like
 	Overload   Cause = "overload"
 	Errors     Cause = "errors"
+	Unanswered Cause = "unanswered" // requests are late, and still under way
 )
 
 // Part is the time that a mean request spends on one thing.
@@ -72,82 +75,51 @@ type Part struct {
 	Millis float64 `json:"millis"`
 }
 
-// fewRequests is the least that a verdict or a suggestion should rest on.
-const fewRequests = 20
-
-// evidence is what an explanation is made from.
-type evidence struct {
-	fn     *model.Function
-	status Function
-	window tally
-	state  *model.State
-	delays model.Delays
-	events []model.Event
-}
-
-func (o *Observer) evidence(fn *model.Function) evidence {
-	e := evidence{fn: fn, status: o.function(fn.ID, o.plans(), true), state: o.state, delays: model.Delays{}, events: o.events(fn.ID)}
+func (o *Observer) explain(fn *model.Function) Explanation {
+	const mostEvents = 8
+	e := o.evidence(fn.ID, o.plans(), true)
+	e.delays, e.events = model.Delays{}, o.events(fn.ID)
 	for name, report := range o.reports {
 		e.delays[name] = report.Delays
 	}
-	// Take the shortest window with enough requests, within this revision.
-	r := o.record(fn.ID)
-	for _, window := range []tally{r.window(), r.series[1].lately(), r.series[2].lately()} {
-		if e.window = window; window.span > r.lifetime.span {
-			e.window = r.lifetime
-		}
-		if min(e.window.completed, e.window.handling.Count()+e.window.failed) >= fewRequests {
-			break
-		}
-	}
-	return e
-}
-
-func explain(e evidence) Explanation {
-	const mostEvents = 8
-	t := &e.window
+	t, health := &e.window, e.status.Health
 	x := Explanation{
-		At: time.Now(), Function: e.status, Requests: t.completed, WindowSeconds: t.span.Seconds(), Traffic: t.traffic(),
-		Breakdown: breakdown(t), Placements: placements(e), Advice: []string{},
+		At: e.now, Function: e.status, Verdict: e.verdict(), Summary: health.Summary, Advice: []string{},
+		Requests: health.Requests, WindowSeconds: health.WindowSeconds, Traffic: t.traffic(),
+		Breakdown: breakdown(t), Placements: placements(e),
 		Events: append([]model.Event{}, e.events[max(len(e.events)-mostEvents, 0):]...),
 	}
-	name, target := e.fn.ID.Name, e.fn.ResponseTime
-	p95 := FormatMillis(x.Traffic.P95Millis)
-	switch {
-	case e.status.Phase == Unplaced:
-		x.Verdict, x.Summary = NotRunning, name+" is not running: it fits on no node."
-		x.Advice = []string{fmt.Sprintf("Lower its memory (%v), loosen its constraints, or add a node.", e.fn.Memory)}
-	case e.status.Phase == Failing:
-		x.Verdict, x.Summary = NotRunning, name+" is not running: its instances fail."
-		x.Advice = []string{e.readLogs()}
-	case t.completed == 0 && e.status.Traffic.InFlight > 0:
-		x.Verdict = NoTraffic
-		x.Summary = fmt.Sprintf("%s has %s under way, and none has ended lately.", name, count(e.status.Traffic.InFlight, "request"))
-	case t.completed == 0 && e.status.Phase == Asleep:
-		x.Verdict, x.Summary = NoTraffic, name+" is scaled to zero. Its next request starts it."
-	case t.completed == 0:
-		x.Verdict, x.Summary = NoTraffic, name+" has had no request lately."
-	case x.Traffic.Violations > MissedShare:
-		x.Verdict, x.Cause = Missed, mainCause(t, x.Breakdown)
+	if rate := e.status.Traffic.Rate; rate > 0 {
+		x.Traffic.Rate = rate
+	}
+	switch x.Verdict {
+	case NotRunning, UpdateFailed:
+		x.Advice = e.adviseStart()
+	case Missed:
+		x.Cause = e.mainCause()
 		x.Advice = e.advise(x.Cause)
-		x.Summary = fmt.Sprintf("%s misses its %s target for %s of requests. %s",
-			name, formatDuration(target), FormatShare(x.Traffic.Violations), e.blame(x.Cause, x.Breakdown))
-		if target == 0 {
-			x.Summary = fmt.Sprintf("%s fails %s of requests. %s", name, FormatShare(x.Traffic.Failed), e.blame(x.Cause, x.Breakdown))
-		}
-	case target == 0:
-		x.Verdict = BestEffort
-		x.Summary = fmt.Sprintf("%s states no response time. 95%% of its requests take at most %s.", name, p95)
-		x.Advice = []string{"State one, so that it gets only the CPU it needs: neptune suggest " + e.reference()}
-	default:
-		x.Verdict = Met
-		x.Summary = fmt.Sprintf("%s meets its %s target: %s of requests are in time, and 95%% take at most %s.",
-			name, formatDuration(target), FormatShare(1-x.Traffic.Violations), p95)
-		if len(x.Breakdown) > 0 && x.Breakdown[0].Cause == CPUShort {
-			x.Summary += " It is held back on purpose, to save the CPU that this target does not need."
-		}
+	case BestEffort:
+		x.Advice = []string{"State one, so that CPU is reserved for it: neptune suggest " + e.reference()}
+	case Met, NoTraffic:
 	}
 	return x
+}
+
+// verdict restates the function's health in terms of its target.
+func (e *evidence) verdict() Verdict {
+	switch state := e.status.Health.State; {
+	case state == StateUnplaced, state == StateFailing, state == StateNotStarting:
+		return NotRunning
+	case state == StateUpdateFailing:
+		return UpdateFailed
+	case e.missed():
+		return Missed
+	case e.window.judged() == 0:
+		return NoTraffic
+	case e.fn.ResponseTime == 0:
+		return BestEffort
+	}
+	return Met
 }
 
 func breakdown(t *tally) []Part {
@@ -159,7 +131,7 @@ func breakdown(t *tally) []Part {
 		part(Network, "crossing the network", t.network, entered),
 		part(ColdStarts, "waiting for an instance to start", t.coldWait, entered),
 		part(Computing, "computing", t.running, handled),
-		part(CPUShort, "held back by its CPU limit", t.starved, handled),
+		part(CPUShort, "waiting for CPU", t.starved, handled),
 		part(Contention, "short of CPU on a full node", t.contended, handled),
 		part(GPU, "on the GPU, or queued for it", t.onGPU, handled),
 		part(Waiting, "waiting on something else", t.waiting, handled),
@@ -170,8 +142,16 @@ func breakdown(t *tally) []Part {
 
 // mainCause prefers what is counted request by request, where that accounts for
 // half of the violations, to the largest part of the mean.
-func mainCause(t *tally, parts []Part) Cause {
+func (e *evidence) mainCause() Cause {
+	t, now := &e.window, e.status.Traffic
+	parts, hanging := breakdown(t), 2*uint64(now.Overdue) >= t.late
 	switch {
+	case hanging && 2*now.Waiting >= now.Overdue:
+		return ColdStarts
+	case e.outworksTarget() && (t.violations > 0 || !hanging) && 2*(t.failed-t.refused) < max(t.violations, 1):
+		return Computing // whatever else they wait for, they would be late without it
+	case t.violations == 0, hanging && t.failed == 0 && 2*t.violations < t.late:
+		return Unanswered
 	case 2*t.failed >= t.violations && 2*t.refused >= t.failed:
 		return Overload
 	case 2*t.failed >= t.violations:
@@ -186,12 +166,20 @@ func mainCause(t *tally, parts []Part) Cause {
 	return parts[0].Cause
 }
 
-// blame puts a cause into a sentence.
-func (e *evidence) blame(cause Cause, parts []Part) string {
-	t := &e.window
+// outworksTarget reports whether a request computes for longer than its target.
+func (e *evidence) outworksTarget() bool {
+	t, target := &e.window, e.fn.ResponseTime
+	return target > 0 && t.running > target*time.Duration(t.handling.Count())
+}
+
+// blame puts the main cause into a sentence.
+func (e *evidence) blame() string {
+	t, cause, now := &e.window, e.mainCause(), e.status.Traffic
 	switch cause {
 	case "":
 		return "Its instances have not yet reported where the time goes."
+	case Unanswered:
+		return fmt.Sprintf("The cause is that it does not answer: it has had %s under way for longer than that.", count(max(now.Overdue, 1), "request"))
 	case Overload:
 		return fmt.Sprintf("The cause is overload: %d of %d were refused.", t.refused, t.completed)
 	case Errors:
@@ -200,11 +188,15 @@ func (e *evidence) blame(cause Cause, parts []Part) string {
 		return fmt.Sprintf("The cause is the network: %s of requests go to another node, which adds %s.",
 			FormatShare(1-ratio(t.local, t.sent)), formatDuration(t.crossing()))
 	case ColdStarts:
+		if t.cold == 0 {
+			return "The cause is a cold start." + e.callers()
+		}
 		return fmt.Sprintf("The cause is cold starts: %d of %d waited for an instance, %s on average.",
 			t.cold, t.completed, formatDuration(t.coldWait/time.Duration(max(t.cold, 1))))
 	}
 	name := map[Cause]string{
 		Computing: "CPU time", CPUShort: "too little CPU", Contention: "contention", GPU: "the GPU", Waiting: "waiting",
 	}[cause]
-	return fmt.Sprintf("The cause is %s: a request spends %s %s.", name, FormatMillis(parts[0].Millis), parts[0].Label)
+	part := find(breakdown(t), func(p Part) bool { return p.Cause == cause })
+	return fmt.Sprintf("The cause is %s: a request spends %s %s.", name, FormatMillis(part.Millis), part.Label)
 }

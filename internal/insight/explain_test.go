@@ -31,7 +31,14 @@ func TestExplainFindsWhyATargetIsMissed(t *testing.T) {
 			cause: insight.CPUShort, calls: calls{Handling: 150 * ms, CPU: 20 * ms, Throttled: 100 * ms, Granted: 100},
 			change: func(fn *model.Function) { fn.CPUMax = 100 }, says: "ceiling of 100m",
 		},
-		{cause: insight.CPUShort, calls: calls{Handling: 900 * ms, CPU: 198 * ms, Granted: 2000}, says: "single thread"},
+		{cause: insight.CPUShort, calls: calls{Handling: 150 * ms, CPU: 20 * ms, Waited: 100 * ms}, says: "130 ms waiting for CPU"},
+		{cause: insight.Contention, calls: calls{Handling: 150 * ms, CPU: 20 * ms, Waited: 100 * ms, Overdrawn: true}, says: "reserved for its neighbours"},
+		// Using more than is reserved does not make a slow database a matter of CPU.
+		{cause: insight.Waiting, calls: calls{Handling: 150 * ms, CPU: 40 * ms, Granted: 50, Wanted: 200}, says: "110 ms waiting on something else"},
+		// No number of cores would bring these within the target.
+		{cause: insight.Computing, calls: calls{Handling: 400 * ms, CPU: 110 * ms, Waited: 200 * ms, Wanted: 4000}, says: "110 ms computing"},
+		{cause: insight.Unanswered, calls: calls{Hung: true}, says: "75 requests under way"},
+		{cause: insight.ColdStarts, calls: calls{Unserved: true}, says: "75 requests wait for it"},
 		{
 			cause: insight.Contention, calls: calls{Handling: 150 * ms, CPU: 20 * ms, Throttled: 100 * ms, Granted: 100, Wanted: 400},
 			says: "instances on a0 want more CPU",
@@ -62,6 +69,14 @@ func TestExplainFindsWhyATargetIsMissed(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestExplainNoticesASingleThread(t *testing.T) {
+	onEdge(t, func(t *testing.T, w *world, _ *model.Function) {
+		w.Edit(func(s *model.State) { s.Nodes[0].CPU = 4000 })
+		w.Play(15, calls{Function: "primes", From: "a0", Rate: 20, Handling: 900 * ms, CPU: 49 * ms})
+		contains(t, explainPrimes(w).Advice[0], "single thread")
+	})
 }
 
 func TestExplainBlamesTheNetworkForTheFewRequestsThatCrossIt(t *testing.T) {

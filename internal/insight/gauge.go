@@ -18,12 +18,13 @@ type gauge struct {
 
 // readings are means between an instance's last two readings.
 type readings struct {
-	// A limit may be raised for a few milliseconds, so one reading of it says little.
-	used, limit model.Millicores
-	rate        float64
+	used, reserved model.Millicores
+	// waitedMillis is the milliseconds a second that it was kept from the CPU.
+	waitedMillis int
+	rate         float64
 	// busy is the share of the time with a request under way.
 	busy float64
-	// squeezed is set when it uses up a grant that is below what it wants.
+	// squeezed is set when it queues for CPU on a node that has no more to give.
 	squeezed bool
 }
 
@@ -34,7 +35,7 @@ type work struct {
 	// running is time on a CPU, and onGPU all other time on a GPU instance.
 	running, onGPU time.Duration
 	// starved and contended are time spent waiting for a CPU. It is contended
-	// when the node granted less than the instance wanted.
+	// when the node has no more to give the instance.
 	starved, contended time.Duration
 	// waiting is the rest: a database, another function, a lock, a sleep.
 	waiting time.Duration
@@ -62,15 +63,18 @@ func (g *gauge) read(report model.InstanceReport, device model.Device) work {
 	cpu := growth(base.Usage.CPU, report.Usage.CPU)
 	busy := growth(base.Load.Busy, report.Load.Busy)
 	sampled := growth(base.Sampled, report.Sampled)
+	// Waited includes the time under a quota, but not every kernel tells it.
+	waited := max(growth(base.Usage.Waited, report.Usage.Waited), growth(base.Usage.Throttled, report.Usage.Throttled))
 	g.readings = readings{
-		used:  model.Millicores(math.Round(1000 * ratio(cpu, span))),
-		limit: model.Millicores(math.Round(1000 * ratio(growth(base.Allowed, report.Allowed), span))),
-		rate:  float64(sampled) / span.Seconds(),
-		busy:  min(ratio(busy, span), 1),
+		waitedMillis: int(math.Round(1000 * ratio(waited, span))),
+		used:         model.Millicores(math.Round(1000 * ratio(cpu, span))),
+		reserved:     model.Millicores(math.Round(1000 * ratio(growth(base.Allowed, report.Allowed), span))),
+		rate:         float64(sampled) / span.Seconds(),
+		busy:         min(ratio(busy, span), 1),
 	}
-	stalled := min(ratio(growth(base.Usage.Throttled, report.Usage.Throttled), busy), 1)
-	saturated := stalled > saturatedStall || g.saturates()
-	g.squeezed = isContended(report) && saturated && g.used*2 >= g.limit
+	stalled := min(ratio(waited, busy), 1)
+	saturated := stalled > saturatedStall || g.oneThread()
+	g.squeezed = isContended(report) && stalled > saturatedStall && g.used*2 >= g.reserved
 	if report.Load.Completed == base.Load.Completed {
 		return work{}
 	}
@@ -80,13 +84,13 @@ func (g *gauge) read(report model.InstanceReport, device model.Device) work {
 	w.running = min(perRequest*time.Duration(w.handling.Count()), w.handling.Sum)
 	rest := w.handling.Sum - w.running
 
-	// A throttled instance stalls every request under way, so they lose the same
+	// An instance kept from the CPU stalls every request under way, so they lose the same
 	// share of their time. Once it is saturated, they also queue behind each other.
 	short := min(time.Duration(stalled*float64(w.handling.Sum)), rest)
 	if saturated {
 		short = rest
 	}
-	if isContended(report) {
+	if isContended(report) && waited > 0 {
 		w.contended = short
 	} else {
 		w.starved = short
@@ -99,22 +103,21 @@ func (g *gauge) read(report model.InstanceReport, device model.Device) work {
 	return w
 }
 
-// saturatedStall is the share of its busy time beyond which a throttled instance
-// is taken to have a queue.
+// saturatedStall is the share of its busy time beyond which an instance that
+// waits for CPU is taken to have a queue.
 const saturatedStall = 0.25
 
-// saturates reports whether the instance uses all that it can: its limit, or the
-// one core of a single thread.
-func (r readings) saturates() bool {
-	return r.limit > 0 && r.used*10 >= r.limit*9 || r.oneThread()
-}
-
+// oneThread reports whether the instance uses the one core of a single thread,
+// whose requests queue for that thread.
 func (r readings) oneThread() bool { return r.used >= 900 && r.used <= 1050 }
 
-// meanLimit is the limit in force until there are two readings to take a mean of.
-func (r readings) meanLimit(report model.InstanceReport) model.Millicores {
-	return cmp.Or(r.limit, report.Usage.Limit)
+// meanReserved is the reservation in force until there are two readings to take a mean of.
+func (r readings) meanReserved(report model.InstanceReport) model.Millicores {
+	return cmp.Or(r.reserved, report.Reserved)
 }
 
-// isContended reports whether the node grants clearly less than is wanted.
-func isContended(report model.InstanceReport) bool { return report.Granted*20 < report.Wanted*19 }
+// isContended reports whether the node grants clearly less than is wanted, or
+// has had to protect the instance's neighbours from it.
+func isContended(report model.InstanceReport) bool {
+	return report.Overdrawn || report.Granted*20 < report.Wanted*19
+}

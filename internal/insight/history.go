@@ -24,6 +24,9 @@ type Point struct {
 	CPUMillis    int32   `json:"cpuMillis"`
 	WantedMillis int32   `json:"wantedMillis"`
 	UsedMillis   int32   `json:"usedMillis"`
+	WaitedMillis int32   `json:"waitedMillis"`
+	// Requests is how many Violations is a share of.
+	Requests uint32 `json:"requests"`
 }
 
 // resolution is one of the ranges that history is kept for.
@@ -32,7 +35,7 @@ type resolution struct {
 	reach, step time.Duration
 }
 
-// resolutions come to 414 points, or 17 kB, for a function that is always busy.
+// resolutions come to 414 points, or 20 kB, for a function that is always busy.
 func resolutions() [3]resolution {
 	return [...]resolution{
 		{"5m", 5 * time.Minute, tick},
@@ -46,8 +49,8 @@ type history struct{ series [3]series }
 
 type series struct {
 	points []Point
-	// current gathers the step under way, and previous is the one before it.
-	current, previous tally
+	// current gathers the step under way.
+	current tally
 }
 
 func (h *history) add(now time.Time, t *tally) {
@@ -56,7 +59,7 @@ func (h *history) add(now time.Time, t *tally) {
 		s.current.add(t)
 		if s.current.span >= r.step {
 			s.push(s.current.point(now), r)
-			s.previous, s.current = s.current, tally{}
+			s.current = tally{}
 		}
 	}
 }
@@ -77,15 +80,9 @@ func (s *series) push(p Point, r resolution) {
 func (p Point) repeats(earlier Point) bool {
 	const noise = 5
 	return p.Rate == 0 && earlier.Rate == 0 && p.MeanMillis == 0 && earlier.MeanMillis == 0 &&
+		p.Requests == 0 && earlier.Requests == 0 &&
 		p.CPUMillis == earlier.CPUMillis && p.WantedMillis == earlier.WantedMillis &&
 		max(p.UsedMillis-earlier.UsedMillis, earlier.UsedMillis-p.UsedMillis) <= noise
-}
-
-// lately returns the last whole step of a series and the one under way.
-func (s *series) lately() tally {
-	sum := s.previous
-	sum.add(&s.current)
-	return sum
 }
 
 // view returns one resolution, the step under way included.
@@ -108,8 +105,10 @@ func (t *tally) point(now time.Time) Point {
 		MeanMillis:   float32(traffic.MeanMillis),
 		P95Millis:    float32(traffic.P95Millis),
 		Violations:   float32(traffic.Violations),
-		CPUMillis:    int32(t.perSecond(t.limit)),
+		CPUMillis:    int32(t.perSecond(t.reserved)),
 		WantedMillis: int32(t.perSecond(t.wanted)),
 		UsedMillis:   int32(t.perSecond(t.used)),
+		WaitedMillis: int32(t.perSecond(t.waited)),
+		Requests:     uint32(t.judged()),
 	}
 }

@@ -59,7 +59,7 @@ func (o *Observer) getFunctionHistory(r *http.Request, fn *model.Function) (Hist
 }
 
 func (o *Observer) getExplanation(_ *http.Request, fn *model.Function) (Explanation, error) {
-	return explain(o.evidence(fn)), nil
+	return o.explain(fn), nil
 }
 
 func (o *Observer) getSuggestion(_ *http.Request, fn *model.Function) (Suggestion, error) {

@@ -161,7 +161,7 @@ func (o *Observer) count(name string, report model.Report) {
 	if track == nil {
 		track = &nodeTrack{}
 		// What a node did long before it was first seen is not recent traffic.
-		if report.At.Sub(report.Since) > windowTicks*tick {
+		if report.At.Sub(report.Since) > window {
 			track.ticked = report
 		}
 		o.nodes[name] = track
@@ -208,10 +208,11 @@ func (o *Observer) gauge(id string) readings {
 	return readings{}
 }
 
-// reportOf returns an instance's last report, with the limit that is in force
-// whether or not it was granted.
+// reportOf returns an instance's last report, with the reservation that is in
+// force whether or not it was granted. An agent of an earlier release reports it
+// as the limit.
 func (o *Observer) reportOf(instance *model.Instance) model.InstanceReport {
 	report := o.reports[instance.Node].Instances[instance.ID]
-	report.Usage.Limit = cmp.Or(report.Usage.Limit, report.Usage.Initial)
+	report.Reserved = cmp.Or(report.Reserved, report.Usage.Limit, report.Usage.Initial)
 	return report
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // Resized is the reason of an event that tells of a large and lasting change in
-// an instance's CPU limit. Limits move too often for a provider to record, so
+// an instance's CPU reservation. They move too often for a provider to record, so
 // the observer picks out the changes worth a line.
 const Resized model.Reason = "Resized"
 
@@ -24,14 +24,14 @@ const (
 	mostResizes   = 100
 )
 
-// size is an instance's limit, and what explains it.
+// size is an instance's reservation, and what explains it.
 type size struct {
 	rate      float64
-	limit     model.Millicores
+	reserved  model.Millicores
 	contended bool
 }
 
-// sizing follows one instance's limit while it is ready.
+// sizing follows one instance's reservation while it is ready.
 type sizing struct {
 	ticks  int
 	recent [lastingTicks]size // newest first
@@ -51,7 +51,7 @@ func (s *sizing) next(now size) (from, to size, changed bool) {
 	}
 	grew, shrank := true, true
 	for _, earlier := range s.recent {
-		grew, shrank = grew && farAbove(earlier.limit, s.told.limit), shrank && farAbove(s.told.limit, earlier.limit)
+		grew, shrank = grew && farAbove(earlier.reserved, s.told.reserved), shrank && farAbove(s.told.reserved, earlier.reserved)
 	}
 	if !grew && !shrank {
 		return from, to, false
@@ -70,24 +70,24 @@ func (o *Observer) followSize(now time.Time, instance *model.Instance, g *gauge,
 		g.sizing = sizing{}
 		return
 	}
-	from, to, changed := g.sizing.next(size{g.rate, g.meanLimit(report), isContended(report)})
+	from, to, changed := g.sizing.next(size{g.rate, g.meanReserved(report), isContended(report)})
 	if !changed {
 		return
 	}
 	verb := "shrank"
-	if to.limit > from.limit {
+	if to.reserved > from.reserved {
 		verb = "grew"
 	}
 	o.resizes = append(o.resizes[max(len(o.resizes)-mostResizes+1, 0):], model.Event{
 		At: now, Reason: Resized, Function: instance.Function, Node: instance.Node,
 		Text: fmt.Sprintf("%s on %s %s from %v to %v of CPU: %s",
-			instance.Function.Name, instance.Node, verb, from.limit, to.limit, whyResized(from, to)),
+			instance.Function.Name, instance.Node, verb, from.reserved, to.reserved, whyResized(from, to)),
 	})
 }
 
 func whyResized(from, to size) string {
 	const clearly = 1.25
-	switch grew := to.limit > from.limit; {
+	switch grew := to.reserved > from.reserved; {
 	case !grew && to.rate == 0:
 		return "it has no requests"
 	case grew && to.rate > clearly*from.rate, !grew && from.rate > clearly*to.rate:

@@ -14,20 +14,12 @@ type record struct {
 	history
 
 	// open gathers the tick under way.
-	open slice
-	// recent holds the last ticks, oldest first. It is empty for a function that
-	// had no request in any of them.
-	recent []slice
+	open   slice
+	recent recent
 
 	// lifetime adds up everything since the revision was first seen.
 	revision string
 	lifetime tally
-}
-
-// slice is one tick of a function.
-type slice struct {
-	tally
-	flows []Flow
 }
 
 func (r *record) follow(revision string) {
@@ -36,39 +28,19 @@ func (r *record) follow(revision string) {
 	}
 }
 
-// close ends the tick under way.
-func (r *record) close(now time.Time) {
-	r.open.span = tick
-	r.add(now, &r.open.tally)
+// close ends the tick under way, and returns what went into the history.
+func (r *record) close(now time.Time) tally {
+	r.open.span, r.open.end, r.open.revision = tick, now, r.revision
 	r.lifetime.add(&r.open.tally)
-
-	if len(r.recent) > 0 || !r.open.idle() {
-		r.recent = append(r.recent[max(len(r.recent)-windowTicks+1, 0):], r.open)
-		if window := r.window(); window.idle() {
-			r.recent = nil
-		}
+	r.recent.add(r.open)
+	charted := r.open.tally
+	// One request in a tick would chart as a spike of many times the true rate.
+	if pace := r.recent.pace(); pace.sparse {
+		charted.arrivals = pace.rate() * tick.Seconds()
 	}
+	r.add(now, &charted)
 	r.open = slice{}
-}
-
-// window adds up the recent ticks.
-func (r *record) window() tally {
-	var sum tally
-	for i := range r.recent {
-		sum.add(&r.recent[i].tally)
-	}
-	return sum
-}
-
-// flows returns the mean flows of the recent ticks.
-func (r *record) flows() flowSum {
-	sum := flowSum{}
-	for i := range r.recent {
-		for _, flow := range r.recent[i].flows {
-			sum[link{flow.From, flow.To}] += flow.Rate / float64(len(r.recent))
-		}
-	}
-	return sum
+	return charted
 }
 
 // sample turns what the reports have gained since the last tick into history.
@@ -89,8 +61,7 @@ func (o *Observer) sample(now time.Time) {
 
 	var all tally
 	for _, r := range o.functions {
-		all.add(&r.open.tally)
-		r.close(now)
+		all.add(new(r.close(now)))
 	}
 	all.span = tick
 	o.platform.add(now, &all)
@@ -105,7 +76,7 @@ func (o *Observer) sampleTraffic(node string, earlier, later model.Report) {
 	}
 	for id, now := range later.Functions {
 		r, before := o.functions[id], earlier.Functions[id]
-		if r == nil || now.Arrived == before.Arrived && now.Completed == before.Completed {
+		if r == nil || now.Arrived == before.Arrived && now.Completed == before.Completed && now.Overdue == before.Overdue {
 			continue
 		}
 		if now.Arrived < before.Arrived || now.Completed < before.Completed {
@@ -117,6 +88,7 @@ func (o *Observer) sampleTraffic(node string, earlier, later model.Report) {
 		t.failed += growth(before.Failed, now.Failed)
 		t.refused += growth(before.Refused, now.Refused)
 		t.violations += growth(before.Violations, now.Violations)
+		t.late += newlyLate(before, now)
 		t.cold += growth(before.Cold, now.Cold)
 		t.network += growth(before.Network, now.Network)
 		t.coldWait += growth(before.ColdWait, now.ColdWait)
@@ -135,6 +107,12 @@ func (o *Observer) sampleTraffic(node string, earlier, later model.Report) {
 			r.open.flows = append(r.open.flows, Flow{From: node, To: sent.Node, Rate: float64(requests) / seconds})
 		}
 	}
+}
+
+// newlyLate counts each request once, when it fails or its time is up, even if it
+// ends long after.
+func newlyLate(before, now model.Traffic) uint64 {
+	return uint64(max(int(growth(before.Violations, now.Violations))+now.Overdue-before.Overdue, 0))
 }
 
 func (o *Observer) sampleInstances(now time.Time) {
@@ -156,9 +134,10 @@ func (o *Observer) sampleInstances(now time.Time) {
 		if r := o.functions[instance.Function]; r != nil {
 			t := &r.open.tally
 			t.work.add(&work)
-			limit := g.meanLimit(report)
-			t.limit += float64(limit) * tick.Seconds()
-			t.wanted += float64(limit+max(report.Wanted-report.Usage.Limit, 0)) * tick.Seconds()
+			reserved := g.meanReserved(report)
+			t.reserved += float64(reserved) * tick.Seconds()
+			t.wanted += float64(reserved+max(report.Wanted-report.Reserved, 0)) * tick.Seconds()
+			t.waited += float64(g.waitedMillis) * tick.Seconds()
 			t.used += float64(g.used) * tick.Seconds()
 			if instance.Revision == r.revision {
 				t.peakMemory = max(t.peakMemory, report.Usage.Memory)

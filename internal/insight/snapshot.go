@@ -32,7 +32,7 @@ func (o *Observer) status(detailed bool) Status {
 	functions := make([]Function, len(ids))
 	for i, id := range ids {
 		functions[i] = o.function(id, plans, detailed)
-		for l, rate := range o.record(id).flows() {
+		for l, rate := range o.record(id).recent.pace().flows() {
 			flows[l] += rate
 		}
 	}
@@ -43,7 +43,8 @@ func (o *Observer) status(detailed bool) Status {
 		Provider:         info.Orchestration,
 		DefaultNamespace: cmp.Or(info.DefaultNamespace, model.DefaultNamespace),
 		Warnings:         append(append([]string{}, info.Warnings...), o.silentNodes(nodes)...),
-		WindowSeconds:    (windowTicks * tick).Seconds(),
+		WindowSeconds:    window.Seconds(),
+		WithinTarget:     withinTarget(functions),
 		Communities:      o.communities(),
 		Nodes:            nodes,
 		Functions:        functions,
@@ -107,6 +108,7 @@ func (o *Observer) describeNodes(flows flowSum) []Node {
 		node.CPU.Wanted += report.Wanted
 		node.CPU.Granted += report.Granted
 		node.CPU.Used += gauge.used
+		node.CPU.WaitedMillis += gauge.waitedMillis
 		node.CPU.Contended = node.CPU.Contended || gauge.squeezed
 		node.Memory.Reserved += instance.Memory + overhead[node.Name].Memory
 		node.Memory.Used += report.Usage.Memory
@@ -121,9 +123,9 @@ func (o *Observer) describeNodes(flows flowSum) []Node {
 func (o *Observer) describeNode(n model.Node) Node {
 	report, reachable := o.reports[n.Name]
 	node := Node{
-		Name: n.Name, URL: n.URL, Ready: n.Ready, Cordoned: n.Cordoned,
+		Name: n.Name, URL: n.URL, Labels: n.Labels, Ready: n.Ready, Cordoned: n.Cordoned,
 		Reachable: reachable, Plan: report.Plan, Unreachable: report.Unreachable,
-		CPU:         NodeCPU{Capacity: n.CPU},
+		CPU:         NodeCPU{Capacity: n.CPU, Shared: n.SharedCPU},
 		Memory:      NodeMemory{Capacity: n.Memory},
 		DelayMillis: make(map[string]float64, len(report.Delays)),
 	}
@@ -136,112 +138,21 @@ func (o *Observer) describeNode(n model.Node) Node {
 	return node
 }
 
-// planSet is the plans that nodes follow.
-type planSet struct {
-	plans    []*model.Plan // sorted by community
-	byNode   map[string]*model.Plan
-	retiring map[string]bool
-}
-
-func (o *Observer) plans() planSet {
-	set := planSet{byNode: map[string]*model.Plan{}, retiring: map[string]bool{}}
-	for _, node := range o.state.Nodes {
-		set.byNode[node.Name] = o.state.PlanFor(node.Name)
-	}
-	for _, name := range slices.Sorted(maps.Keys(o.state.Plans)) {
-		plan := o.state.Plans[name]
-		set.plans = append(set.plans, plan)
-		for _, id := range plan.Retiring {
-			set.retiring[id] = true
+// withinTarget returns the share of all current requests that are in time, or
+// nil if there are none.
+func withinTarget(functions []Function) *float64 {
+	var all, late float64
+	for _, f := range functions {
+		// Requests that hang count even when no new ones arrive.
+		rate := max(f.Traffic.Rate, float64(f.Traffic.Overdue)/window.Seconds())
+		if f.Health.Requests > 0 {
+			all, late = all+rate, late+rate*f.Health.Violations
 		}
 	}
-	return set
-}
-
-func (o *Observer) function(id model.FunctionID, plans planSet, detailed bool) Function {
-	r := o.record(id)
-	window := r.window()
-	f := Function{
-		Name: id.Name, Namespace: id.Namespace, Invocations: r.invocations, Traffic: window.traffic(),
-		Nodes: []string{}, Instances: []Instance{}, Routes: []model.Route{}, Flows: []Flow{},
+	if all == 0 {
+		return nil
 	}
-	for _, report := range o.reports {
-		traffic := report.Functions[id]
-		f.Traffic.InFlight += traffic.InFlight
-		f.Traffic.Waiting += traffic.Waiting
-	}
-
-	var asleep, unplaced, failing bool
-	for _, plan := range plans.plans {
-		part := plan.Functions[id]
-		asleep, unplaced = asleep || part.Asleep, unplaced || part.Unplaced
-		if part.Problem != "" && !slices.Contains(f.Problems, part.Problem) {
-			f.Problems = append(f.Problems, part.Problem)
-		}
-		for _, route := range part.Routes {
-			if detailed && plans.byNode[route.From] == plan {
-				f.Routes = append(f.Routes, route)
-			}
-		}
-	}
-	for _, source := range o.instances[id] {
-		instance := o.instance(source, plans.retiring[source.ID])
-		f.CPUMillis += instance.CPUMillis
-		f.MeanCPUMillis += instance.MeanCPUMillis
-		f.UsedMillis += instance.UsedMillis
-		f.Nodes = append(f.Nodes, instance.Node)
-		if instance.Ready && !instance.Stopping && !instance.Retiring {
-			f.Replicas++
-		}
-		if problem := cmp.Or(instance.Problem, instance.Stalled); problem != "" {
-			f.Problems = append(f.Problems, fmt.Sprintf("%s on %s: %s", instance.ID, instance.Node, problem))
-		}
-		failing = failing || instance.Problem != ""
-		if detailed {
-			f.Instances = append(f.Instances, instance)
-		}
-	}
-	slices.Sort(f.Nodes)
-	f.Nodes = slices.Compact(f.Nodes)
-	if detailed {
-		f.Flows = r.flows().sorted()
-		slices.SortFunc(f.Routes, func(a, b model.Route) int {
-			return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To), cmp.Compare(a.Device, b.Device))
-		})
-	}
-
-	fn := o.state.Functions[id]
-	if fn != nil {
-		f.Image, f.Revision, f.TargetMillis, f.Memory = fn.Spec.Image, fn.Revision, millis(fn.ResponseTime), fn.Memory
-	}
-	switch {
-	case fn == nil:
-		f.Phase = Removing
-	case f.Replicas > 0:
-		f.Phase = Ready
-	case failing:
-		f.Phase = Failing
-	case unplaced:
-		f.Phase = Unplaced
-	case asleep:
-		f.Phase = Asleep
-	default:
-		f.Phase = Starting
-	}
-	return f
-}
-
-func (o *Observer) instance(i *model.Instance, retiring bool) Instance {
-	report, gauge := o.reportOf(i), o.gauge(i.ID)
-	return Instance{
-		ID: i.ID, Node: i.Node, Device: i.Device, Ready: i.Ready, Revision: i.Revision, PID: i.PID,
-		Created: i.Created, Restarts: i.Restarts, Retiring: retiring, Stopping: i.Stopping, Problem: i.Problem,
-
-		CPUMillis: report.Usage.Limit, WantedMillis: report.Wanted, GrantedMillis: report.Granted,
-		MeanCPUMillis: gauge.meanLimit(report), UsedMillis: gauge.used, Stalled: report.Stalled, Memory: report.Usage.Memory,
-
-		InFlight: report.Load.InFlight, Completed: report.Load.Completed, Rate: round(gauge.rate),
-	}
+	return new(round(1 - late/all))
 }
 
 // listOf joins names for a sentence, and counts those beyond the first few.

@@ -10,7 +10,8 @@ import (
 
 // Status is the reply of GET /system/neptune/status. Its lists are sorted, and
 // are empty rather than null. Rates and response times cover the last
-// WindowSeconds; everything else is as of the latest state and reports.
+// WindowSeconds, or longer for a function that is seldom called; everything else
+// is as of the latest state and reports.
 type Status struct {
 	At      time.Time `json:"at"`
 	Version string    `json:"version"`
@@ -20,6 +21,9 @@ type Status struct {
 	// Warnings concern the whole platform, such as "CPU is not enforced: ...".
 	Warnings      []string `json:"warnings"`
 	WindowSeconds float64  `json:"windowSeconds"`
+	// WithinTarget is the share of all requests that are neither late nor fail. It
+	// is left out while there are none.
+	WithinTarget *float64 `json:"withinTarget,omitempty"`
 
 	Communities []Community `json:"communities"`
 	Nodes       []Node      `json:"nodes"`
@@ -37,11 +41,12 @@ type Community struct {
 
 // Node is a node's capacity, and what is taken of it.
 type Node struct {
-	Name      string `json:"name"`
-	Community string `json:"community,omitempty"`
-	URL       string `json:"url,omitempty"`
-	Ready     bool   `json:"ready"`
-	Cordoned  bool   `json:"cordoned,omitempty"`
+	Name      string            `json:"name"`
+	Community string            `json:"community,omitempty"`
+	URL       string            `json:"url,omitempty"`
+	Labels    map[string]string `json:"labels,omitempty"`
+	Ready     bool              `json:"ready"`
+	Cordoned  bool              `json:"cordoned,omitempty"`
 	// Reachable is set while the control plane gets the node's reports.
 	Reachable bool `json:"reachable"`
 	// Plan is the version of the plan that the node routes by.
@@ -66,6 +71,10 @@ type NodeCPU struct {
 	Wanted   model.Millicores `json:"wantedMillis"`
 	Granted  model.Millicores `json:"grantedMillis"`
 	Used     model.Millicores `json:"usedMillis"`
+	// WaitedMillis is the milliseconds a second that instances wait for a CPU.
+	WaitedMillis int `json:"waitedMillis,omitempty"`
+	// Shared is set where instances may use idle CPU beyond their reservations.
+	Shared bool `json:"shared,omitempty"`
 	// Contended is set while an instance is held back for want of CPU on the node.
 	Contended bool `json:"contended,omitempty"`
 }
@@ -107,11 +116,16 @@ type Function struct {
 	Image     string `json:"image,omitempty"`
 	Revision  string `json:"revision,omitempty"`
 	Phase     Phase  `json:"phase"`
+	Health    Health `json:"health"`
+	// ServingImage is set while only an earlier version than Image takes requests.
+	ServingImage string `json:"servingImage,omitempty"`
 	// TargetMillis is the required response time. Zero means best effort.
 	TargetMillis float64     `json:"targetMillis"`
 	Memory       model.Bytes `json:"memoryBytes"`
 	// Problems tell the user what is wrong with its placement or instances.
 	Problems []string `json:"problems,omitempty"`
+	// Notes point out settings that have no effect.
+	Notes []string `json:"notes,omitempty"`
 
 	// Invocations counts the requests that have ended, and never falls.
 	Invocations uint64  `json:"invocations"`
@@ -121,6 +135,7 @@ type Function struct {
 	CPUMillis     model.Millicores `json:"cpuMillis"`
 	MeanCPUMillis model.Millicores `json:"meanCpuMillis"`
 	UsedMillis    model.Millicores `json:"usedMillis"`
+	WaitedMillis  int              `json:"waitedMillis"`
 	// Nodes are those that have an instance.
 	Nodes []string `json:"nodes"`
 
@@ -144,6 +159,8 @@ type Traffic struct {
 	Local      float64 `json:"local"`
 	InFlight   int     `json:"inFlight"`
 	Waiting    int     `json:"waiting"`
+	// Overdue counts those in flight that are late already. They are violations.
+	Overdue int `json:"overdue"`
 }
 
 // Instance is one process, container or pod.
@@ -153,6 +170,7 @@ type Instance struct {
 	Device   model.Device `json:"device"`
 	Ready    bool         `json:"ready"`
 	Revision string       `json:"revision"`
+	Image    string       `json:"image,omitempty"`
 	PID      int          `json:"pid,omitempty"`
 	Created  time.Time    `json:"created"`
 	Restarts int          `json:"restarts"`
@@ -160,15 +178,25 @@ type Instance struct {
 	Retiring bool   `json:"retiring,omitempty"`
 	Stopping bool   `json:"stopping,omitempty"`
 	Problem  string `json:"problem,omitempty"`
+	// Awaiting is what it has yet to do while it starts.
+	Awaiting string `json:"awaiting,omitempty"`
+	// Outdated is set if it runs an earlier version of its function.
+	Outdated bool `json:"outdated,omitempty"`
 
-	// CPUMillis is the limit really in force. It lags GrantedMillis while a
+	// CPUMillis is the reservation in force. It lags GrantedMillis while a
 	// resize is pending, and Stalled then says why.
 	CPUMillis     model.Millicores `json:"cpuMillis"`
 	WantedMillis  model.Millicores `json:"wantedMillis"`
 	GrantedMillis model.Millicores `json:"grantedMillis"`
 	UsedMillis    model.Millicores `json:"usedMillis"`
 	Stalled       string           `json:"stalled,omitempty"`
-	// MeanCPUMillis is the mean limit over the time that UsedMillis covers.
+	// LimitMillis is the quota in force, if there is one.
+	LimitMillis model.Millicores `json:"limitMillis,omitempty"`
+	// WaitedMillis is the milliseconds a second that it had work and no CPU.
+	WaitedMillis int `json:"waitedMillis"`
+	// Overdrawn is set while it has lost weight for using its neighbours' CPU.
+	Overdrawn bool `json:"overdrawn,omitempty"`
+	// MeanCPUMillis is the mean reservation over the time that UsedMillis covers.
 	MeanCPUMillis model.Millicores `json:"meanCpuMillis"`
 	// Memory is what it uses.
 	Memory model.Bytes `json:"memoryBytes"`

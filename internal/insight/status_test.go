@@ -51,7 +51,7 @@ func contains(t *testing.T, text string, parts ...string) {
 
 func TestStatusKeepsItsFixedFields(t *testing.T) {
 	onEdge(t, func(t *testing.T, w *world, _ *model.Function) {
-		w.Play(1, calls{Function: "primes", From: "a0", Granted: 400, Limit: 250})
+		w.Play(1, calls{Function: "primes", From: "a0", Granted: 400, Reserved: 250})
 		contains(t, w.Get("status").Body.String(),
 			`"communities":[{"name":"c0","nodes":["a0","b0"]`,
 			`"functions":[{"name":"primes","namespace":"openfaas-fn"`,
@@ -90,7 +90,7 @@ func TestStatusMeasuresTheLastTenSeconds(t *testing.T) {
 		equal(t, "violations", primes.Traffic.Violations, 0.25)
 		equal(t, "local", primes.Traffic.Local, 0.75)
 		equal(t, "flows", status.Flows, []insight.Flow{{From: "a0", To: "a0", Rate: 30}, {From: "b0", To: "a0", Rate: 10}})
-		equal(t, "a0's CPU", status.Node("a0").CPU, insight.NodeCPU{Capacity: 1000, Wanted: 500, Granted: 500, Used: 200})
+		equal(t, "a0's CPU", status.Node("a0").CPU, insight.NodeCPU{Capacity: 1000, Wanted: 500, Granted: 500, Used: 200, Shared: true})
 		equal(t, "b0's delays", status.Node("b0").DelayMillis, map[string]float64{"a0": 40})
 		cpu, memory := w.Usage(insighttest.ID("primes"))
 		equal(t, "usage", []int64{int64(cpu), int64(memory)}, []int64{200, 20 << 20})
@@ -227,20 +227,23 @@ func TestUnusedHeadroomIsNotContention(t *testing.T) {
 		load := calls{Function: "primes", From: "a0", Rate: 2, Handling: 12 * ms, CPU: 10 * ms, Wanted: 2000, Granted: 500}
 		w.Play(6, load)
 		equal(t, "contended while nearly idle", statusOf(w).Node("a0").CPU.Contended, false)
-		load.Rate = 49
+		load.Rate = 80
+		w.Play(6, load)
+		equal(t, "contended while it gets idle CPU", statusOf(w).Node("a0").CPU.Contended, false)
+		load.Rate, load.Handling, load.Waited = 49, 20*ms, 10*ms
 		w.Play(6, load)
 		equal(t, "contended at its grant", statusOf(w).Node("a0").CPU.Contended, true)
 	})
 }
 
-func TestALimitThatMovesHasAMean(t *testing.T) {
+func TestAReservationThatMovesHasAMean(t *testing.T) {
 	onEdge(t, func(t *testing.T, w *world, _ *model.Function) {
 		for range 4 {
 			w.Play(1, calls{Function: "primes", From: "a0", Granted: 100})
 			w.Play(1, calls{Function: "primes", From: "a0", Granted: 900})
 		}
 		primes := statusOf(w).Function("primes")
-		equal(t, "limit in force", primes.CPUMillis, 900)
-		equal(t, "mean limit", primes.MeanCPUMillis, 500)
+		equal(t, "reservation in force", primes.CPUMillis, 900)
+		equal(t, "mean reservation", primes.MeanCPUMillis, 500)
 	})
 }

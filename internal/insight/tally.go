@@ -16,14 +16,17 @@ type tally struct {
 	arrivals float64
 
 	completed, failed, refused, violations, cold uint64
+	// late counts the requests that failed or whose time ran out, ended or not.
+	late uint64
 	// sent counts requests handed to a target, and local those that stayed.
 	sent, local       uint64
 	latency           model.Histogram
 	network, coldWait time.Duration
 
 	work
-	// limit, wanted and used are millicore-seconds, over all instances.
-	limit, wanted, used float64
+	// reserved, wanted and used are millicore-seconds, and waited is milliseconds,
+	// over all instances.
+	reserved, wanted, used, waited float64
 	// peakMemory is the most that one instance used.
 	peakMemory model.Bytes
 }
@@ -42,13 +45,22 @@ func (t *tally) add(other *tally) {
 	t.network += other.network
 	t.coldWait += other.coldWait
 	t.work.add(&other.work)
-	t.limit += other.limit
+	t.late += other.late
+	t.reserved += other.reserved
+	t.waited += other.waited
 	t.wanted += other.wanted
 	t.used += other.used
 	t.peakMemory = max(t.peakMemory, other.peakMemory)
 }
 
-func (t *tally) idle() bool { return t.arrivals == 0 && t.completed == 0 }
+func (t *tally) idle() bool {
+	return t.arrivals == 0 && t.completed == 0 && t.late == 0 && t.sent == 0 && len(t.handling.Counts) == 0
+}
+
+// judged counts the requests that are known to be in time, or known not to be.
+func (t *tally) judged() uint64 { return t.completed - min(t.violations, t.completed) + t.late }
+
+func (t *tally) lateShare() float64 { return ratio(t.late, t.judged()) }
 
 // crossing is the network time of a request that went to another node.
 func (t *tally) crossing() time.Duration { return t.network / time.Duration(max(t.sent-t.local, 1)) }
@@ -62,7 +74,7 @@ func (t *tally) traffic() Traffic {
 		MeanMillis: millis(t.latency.Mean()),
 		P95Millis:  millis(t.latency.Quantile(0.95)),
 		P99Millis:  millis(t.latency.Quantile(0.99)),
-		Violations: round(ratio(t.violations, t.completed)),
+		Violations: round(t.lateShare()),
 		Failed:     round(ratio(t.failed, t.completed)),
 		Local:      round(ratio(t.local, t.sent)),
 	}

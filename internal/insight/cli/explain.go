@@ -40,7 +40,8 @@ func printView[T any](ctx context.Context, c *Client, out io.Writer, name, view 
 
 func (p *page) explanation(x insight.Explanation) {
 	p.line(x.Summary)
-	p.list("Problems", x.Function.Problems)
+	p.list("Problems", untold(x.Function))
+	p.list("Notes", x.Function.Notes)
 	p.list("What to change", x.Advice)
 
 	if len(x.Breakdown) > 0 {
@@ -52,6 +53,9 @@ func (p *page) explanation(x insight.Explanation) {
 			rows = append(rows, []string{fmt.Sprintf("%7s", insight.FormatMillis(part.Millis)), part.Label, bar})
 		}
 		p.table("  ", rows)
+	}
+	if fn := x.Function; fn.CPUMillis > 0 {
+		p.list("CPU", []string{fmt.Sprintf("%v reserved, %v used, %d ms a second spent waiting for it", fn.MeanCPUMillis, fn.UsedMillis, fn.WaitedMillis)})
 	}
 	if len(x.Placements) > 0 {
 		p.section("Where it runs")

@@ -83,38 +83,47 @@ func (p *page) functions(functions []insight.Function, chosen, usual string) {
 		p.line(`No functions. Deploy one with "faas-cli deploy".`)
 		return
 	}
-	rows := [][]string{{"FUNCTION", "STATE", "READY", "REQ/S", "P95", "TARGET", "LATE", "LOCAL", "CPU", "NODES"}}
-	var problems []string
+	rows := [][]string{{"FUNCTION", "STATE", "HEALTH", "READY", "REQ/S", "P95", "TARGET", "LATE", "LOCAL", "CPU USED/RESERVED", "CPU WAIT", "NODES"}}
+	var problems, notes []string
 	for _, fn := range functions {
-		name, t := displayName(fn, cmp.Or(chosen, usual)), fn.Traffic
-		p95, late, local, target := "-", "-", "-", "-"
-		if t.Rate > 0 {
-			late = insight.FormatShare(t.Violations)
-		}
-		if t.P95Millis > 0 {
-			p95, late, local = insight.FormatMillis(t.P95Millis), insight.FormatShare(t.Violations), insight.FormatShare(t.Local)
-		}
-		if fn.TargetMillis > 0 {
-			target = insight.FormatMillis(fn.TargetMillis)
-		}
+		name, health := displayName(fn, cmp.Or(chosen, usual)), fn.Health
 		rows = append(rows, []string{
-			name, string(fn.Phase), strconv.Itoa(fn.Replicas), rate(t.Rate), p95, target, late, local,
-			fmt.Sprintf("%v/%v", fn.UsedMillis, fn.MeanCPUMillis), some(fn.Nodes),
+			name, string(fn.Phase), cmp.Or(strings.ToLower(health.Label), "-"), strconv.Itoa(fn.Replicas), rate(fn.Traffic.Rate),
+			dashUnless(health.P95Millis > 0, insight.FormatMillis(health.P95Millis)),
+			dashUnless(fn.TargetMillis > 0, insight.FormatMillis(fn.TargetMillis)),
+			dashUnless(health.Requests > 0, insight.FormatShare(health.Violations)),
+			dashUnless(fn.Traffic.P95Millis > 0, insight.FormatShare(fn.Traffic.Local)),
+			fmt.Sprintf("%v/%v", fn.UsedMillis, fn.MeanCPUMillis), fmt.Sprintf("%d ms/s", fn.WaitedMillis), some(fn.Nodes),
 		})
-		for _, problem := range fn.Problems {
+		if health.InTrouble() {
+			problems = append(problems, fmt.Sprintf(`%s: %s For advice, see "neptune explain %s"`, name, health.Summary, displayName(fn, usual)))
+		}
+		for _, problem := range untold(fn) {
 			problems = append(problems, name+": "+problem)
 		}
-		if t.Violations > insight.MissedShare && len(fn.Problems) == 0 {
-			problems = append(problems, fmt.Sprintf(`%s: %s of requests are late or fail; see "neptune explain %s"`,
-				name, late, displayName(fn, usual)))
+		for _, note := range fn.Notes {
+			notes = append(notes, name+": "+note)
 		}
 	}
 	p.table("", rows)
 	p.list("Problems", problems)
+	p.list("Notes", notes)
+}
+
+// untold returns the problems that a function's summary does not already state.
+func untold(fn insight.Function) []string {
+	return slices.DeleteFunc(slices.Clone(fn.Problems), func(problem string) bool { return strings.Contains(fn.Health.Summary, problem) })
+}
+
+func dashUnless(known bool, text string) string {
+	if known {
+		return text
+	}
+	return "-"
 }
 
 func (p *page) nodes(nodes []insight.Node) {
-	rows := [][]string{{"NODE", "STATE", "COMMUNITY", "REQ/S", "INSTANCES", "CPU GRANTED", "MEMORY RESERVED", ""}}
+	rows := [][]string{{"NODE", "STATE", "COMMUNITY", "REQ/S", "INSTANCES", "CPU RESERVED", "CPU USED", "MEMORY RESERVED", ""}}
 	for _, node := range nodes {
 		var gpu string
 		if node.GPU != nil {
@@ -125,7 +134,8 @@ func (p *page) nodes(nodes []insight.Node) {
 		}
 		rows = append(rows, []string{
 			node.Name, nodeState(node), cmp.Or(node.Community, "-"), rate(node.Rate), strconv.Itoa(node.Instances),
-			fmt.Sprintf("%v/%v", node.CPU.Granted, node.CPU.Capacity), size(node.Memory.Reserved) + "/" + size(node.Memory.Capacity), gpu,
+			fmt.Sprintf("%v/%v", node.CPU.Granted, node.CPU.Capacity), node.CPU.Used.String(),
+			size(node.Memory.Reserved) + "/" + size(node.Memory.Capacity), gpu,
 		})
 	}
 	p.table("", rows)
@@ -145,7 +155,13 @@ func nodeState(node insight.Node) string {
 	return "ready"
 }
 
-func rate(perSecond float64) string { return strconv.FormatFloat(perSecond, 'f', 1, 64) }
+// rate keeps enough decimals to tell a seldom called function from an idle one.
+func rate(perSecond float64) string {
+	if perSecond > 0 && perSecond < 0.1 {
+		return strconv.FormatFloat(perSecond, 'f', 3, 64)
+	}
+	return strconv.FormatFloat(perSecond, 'f', 1, 64)
+}
 
 func size(b model.Bytes) string {
 	if b >= model.GiB {

@@ -77,7 +77,7 @@ func (w *World) Edit(change func(*model.State)) {
 func (w *World) AddCommunity(name string, nodes ...string) {
 	w.Edit(func(s *model.State) {
 		for _, node := range nodes {
-			s.Nodes = append(s.Nodes, model.Node{Name: node, CPU: 1000, Memory: model.GiB, Ready: true})
+			s.Nodes = append(s.Nodes, model.Node{Name: node, CPU: 1000, Memory: model.GiB, Ready: true, SharedCPU: true})
 			w.Restart(node)
 		}
 		s.Communities = append(s.Communities, model.Community{Name: name, Nodes: nodes})
@@ -98,11 +98,11 @@ func (w *World) Deploy(name string, annotations map[string]string, nodes ...stri
 		s.Functions[id] = fn
 		for _, node := range nodes {
 			s.Instances = append(s.Instances, model.Instance{
-				ID: id.Name + "-" + node, Function: id, Revision: fn.Revision, Node: node, Device: model.CPU,
+				ID: id.Name + "-" + node, Function: id, Revision: fn.Revision, Image: fn.Spec.Image, Node: node, Device: model.CPU,
 				Memory: fn.Memory, Ready: true, Created: time.Now(),
 			})
 			w.counters[node].Instances[id.Name+"-"+node] = model.InstanceReport{
-				Wanted: 50, Granted: 50, Usage: model.Usage{Limit: 50, Memory: 20 * model.MiB},
+				Wanted: 50, Granted: 50, Reserved: 50, Usage: model.Usage{Memory: 20 * model.MiB},
 			}
 			plan := s.PlanFor(node)
 			var routes []model.Route
@@ -117,6 +117,20 @@ func (w *World) Deploy(name string, annotations map[string]string, nodes ...stri
 		}
 	})
 	return fn
+}
+
+// Update gives a function a new image, and an instance of it, "NAME-new", that is
+// not ready. Its earlier instances serve on.
+func (w *World) Update(fn *model.Function, image, problem string) {
+	next := *fn
+	next.Revision, next.Spec.Image = "r2", image
+	w.Edit(func(s *model.State) {
+		s.Functions[fn.ID] = &next
+		s.Instances = append(s.Instances, model.Instance{
+			ID: fn.ID.Name + "-new", Function: fn.ID, Revision: next.Revision, Image: image, Node: s.Nodes[0].Name,
+			Device: model.CPU, Created: time.Now(), Problem: problem,
+		})
+	})
 }
 
 // Record adds an event that happens now.
@@ -146,12 +160,15 @@ type Calls struct {
 	// To defaults to From.
 	From, To string
 	Rate     int
-	// Handling is a request's time in the instance, CPU and Throttled included.
-	Handling, CPU, Throttled time.Duration
-	ColdWait                 time.Duration
-	Failed, Refused          bool
-	// Granted defaults to 500m, and Wanted and Limit to Granted.
-	Wanted, Granted, Limit model.Millicores
+	// Handling is a request's time in the instance, CPU, Throttled and Waited included.
+	Handling, CPU, Throttled, Waited time.Duration
+	ColdWait                         time.Duration
+	Failed, Refused                  bool
+	// Hung requests never end. Unserved ones also have no instance to go to.
+	Hung, Unserved bool
+	// Granted defaults to 500m, and Wanted and Reserved to Granted.
+	Wanted, Granted, Reserved model.Millicores
+	Overdrawn                 bool
 }
 
 // Play lets time pass, with a report from every node each second.
@@ -176,7 +193,7 @@ func (w *World) report(r model.Report) model.Report {
 	r.At, r.Functions, r.Instances = time.Now(), maps.Clone(r.Functions), maps.Clone(r.Instances)
 	for id, instance := range r.Instances {
 		instance.SampledAt = r.At
-		instance.Allowed += time.Duration(instance.Usage.Limit) * time.Millisecond
+		instance.Allowed += time.Duration(instance.Reserved) * time.Millisecond
 		w.counters[r.Node].Instances[id] = instance
 		r.Instances[id] = instance
 	}
@@ -212,6 +229,12 @@ func (w *World) count(c Calls) {
 	latency, target := c.Handling+network+c.ColdWait, state.Functions[id].ResponseTime
 
 	t := w.counters[c.From].Functions[id]
+	if c.Hung || c.Unserved {
+		t.Arrived, t.InFlight, t.Waiting = t.Arrived+n, t.InFlight+c.Rate, t.Waiting+int(when(c.Unserved))
+		t.Overdue += int(when(target > 0))
+		w.counters[c.From].Functions[id] = t
+		return
+	}
 	t.Arrived, t.Completed = t.Arrived+n, t.Completed+n
 	t.Failed, t.Refused, t.Cold = t.Failed+when(c.Failed || c.Refused), t.Refused+when(c.Refused), t.Cold+when(c.ColdWait > 0)
 	t.Violations += when(c.Failed || c.Refused || target > 0 && latency > target)
@@ -232,7 +255,8 @@ func (w *World) count(c Calls) {
 	r.Load.Handling, r.Load.Busy = r.Load.Handling.Add(each(c.Handling)), r.Load.Busy+min(all(c.Handling), time.Second)
 	r.Usage.CPU, r.Usage.Throttled = r.Usage.CPU+all(c.CPU), r.Usage.Throttled+all(c.Throttled)
 	r.Granted = cmp.Or(c.Granted, 500)
-	r.Wanted, r.Usage.Limit = cmp.Or(c.Wanted, r.Granted), cmp.Or(c.Limit, r.Granted)
+	r.Wanted, r.Reserved = cmp.Or(c.Wanted, r.Granted), cmp.Or(c.Reserved, r.Granted)
+	r.Usage.Waited, r.Overdrawn = r.Usage.Waited+all(c.Throttled+c.Waited), c.Overdrawn
 	w.counters[to].Instances[id.Name+"-"+to] = r
 }
 

@@ -30,6 +30,11 @@ func Gateway(ctx context.Context, client *cli.Client, expected bool) []Finding {
 	for _, warning := range status.Warnings {
 		findings = append(findings, Finding{"Platform", Warning, warning, ""})
 	}
+	for _, fn := range status.Functions {
+		for _, note := range fn.Notes {
+			findings = append(findings, Finding{"Settings", Warning, fn.Name + "." + fn.Namespace + ": " + note, ""})
+		}
+	}
 	return append(findings, checkLinks(status.Nodes), checkFunctions(status.Functions))
 }
 
@@ -49,7 +54,7 @@ func checkLinks(nodes []insight.Node) Finding {
 func checkFunctions(functions []insight.Function) Finding {
 	var troubled []string
 	for _, fn := range functions {
-		if len(fn.Problems) > 0 || fn.Traffic.Violations > insight.MissedShare {
+		if fn.Health.InTrouble() {
 			troubled = append(troubled, fn.Name+"."+fn.Namespace)
 		}
 	}
