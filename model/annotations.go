@@ -98,10 +98,10 @@ func (s *Settings) readResponseTime(annotations fields) {
 }
 
 func (s *Settings) readCPU(annotations, resources fields) {
-	request := read(resources, "requests.cpu", ParseCPU, 0)
-	limit := read(resources, "limits.cpu", ParseCPU, 0)
-	s.CPUMin = read(annotations, keyCPUMin, ParseCPU, request)
-	s.CPUMax = read(annotations, keyCPUMax, ParseCPU, limit)
+	request := read(resources, "requests.cpu", parseCPUBound, 0)
+	limit := read(resources, "limits.cpu", parseCPUBound, 0)
+	s.CPUMin = read(annotations, keyCPUMin, parseCPUBound, request)
+	s.CPUMax = read(annotations, keyCPUMax, parseCPUBound, limit)
 	switch {
 	case limit > 0 && request > limit:
 		resources.fail("requests.cpu", fmt.Sprintf("use at most limits.cpu, such as %v", limit))
@@ -114,8 +114,8 @@ func (s *Settings) readCPU(annotations, resources fields) {
 }
 
 func (s *Settings) readMemory(annotations, resources fields) {
-	request := read(resources, "requests.memory", ParseMemory, 0)
-	limit := read(resources, "limits.memory", ParseMemory, 0)
+	request := read(resources, "requests.memory", parseMemoryBound, 0)
+	limit := read(resources, "limits.memory", parseMemoryBound, 0)
 	stated := read(annotations, keyMemory, ParseMemory, 0)
 	s.Memory = cmp.Or(stated, limit, request, defaultMemory)
 	s.MemoryLimit = cmp.Or(limit, stated)

@@ -33,9 +33,11 @@ const (
 	Unplaced   Reason = "Unplaced"
 	Overloaded Reason = "Overloaded"
 	NodeLost   Reason = "NodeLost"
+	// Misconfigured is a setting that has no effect, or a secret that is missing or damaged.
+	Misconfigured Reason = "Misconfigured"
 )
 
 // Warning reports whether a user may have to act.
 func (r Reason) Warning() bool {
-	return r == Failed || r == Unplaced || r == Overloaded || r == NodeLost
+	return r == Failed || r == Unplaced || r == Overloaded || r == NodeLost || r == Misconfigured
 }

@@ -35,7 +35,11 @@ func TestSettingsFollowFromEachOther(t *testing.T) {
 		`"limits": {"memory": "256Mi", "cpu": "1.5"}, "requests": {"memory": "64Mi", "cpu": "50m"}`: func(f *Function) bool {
 			return f.Memory == 256*MiB && f.MemoryLimit == 256*MiB && f.CPUMin == 50 && f.CPUMax == 1500
 		},
-		`"requests": {"memory": "64M"}`: func(f *Function) bool { return f.Memory == 64e6 && f.MemoryLimit == 0 },
+		`"requests": {"cpu": "0m", "memory": "0Mi"}, "limits": {"cpu": "0", "memory": "0"}`: func(f *Function) bool {
+			return f.CPUMin == 0 && f.CPUMax == 0 && f.Memory == 128*MiB && f.MemoryLimit == 0
+		},
+		`"requests": {"cpu": "5m"}, "limits": {"cpu": "0.008"}`: func(f *Function) bool { return f.CPUMin == MinCPU && f.CPUMax == MinCPU },
+		`"requests": {"memory": "64M"}`:                         func(f *Function) bool { return f.Memory == 64e6 && f.MemoryLimit == 0 },
 		`"envVars": {"read_timeout": "5s", "exec_timeout": "0", "max_inflight": ""}`: func(f *Function) bool {
 			return f.Timeout == 0 && f.MaxInflight == 0
 		},
@@ -89,6 +93,20 @@ func TestBadValueIsNamedWithAValidForm(t *testing.T) {
 	} {
 		if _, err := NewFunction(deployment(t, fields)); !errors.Is(err, ErrInvalid) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gives %v, want it to say %s", fields, err, want)
+		}
+	}
+}
+
+func TestAKnownKeyInTheWrongPlaceIsPointedOut(t *testing.T) {
+	for fields, want := range map[string]string{
+		`"annotations": {"com.openfaas.scale.min": "2"}`:                                                          "com.openfaas.scale.min has no effect under annotations: move it under labels",
+		`"labels": {"com.openfaas.retry.attempts": "2"}`:                                                          "com.openfaas.retry.attempts has no effect under labels: move it under annotations",
+		`"envVars": {"neptune.response-time": "1s"}`:                                                              "neptune.response-time has no effect under environment: move it under annotations",
+		`"annotations": {"max_inflight": "1"}`:                                                                    "max_inflight has no effect under annotations: move it under environment",
+		`"annotations": {"com.openfaas.scale.min": "2", "topic": "a"}, "labels": {"com.openfaas.scale.min": "2"}`: "",
+	} {
+		if fn, err := NewFunction(deployment(t, fields)); err != nil || strings.Join(fn.Notes, "\n") != want {
+			t.Errorf("%s gives %+v, %v; want the note %q", fields, fn, err, want)
 		}
 	}
 }

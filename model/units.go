@@ -63,6 +63,26 @@ func ParseCPU(text string) (Millicores, error) {
 	return Millicores(amount*1000 + 0.5), nil
 }
 
+// parseCPUBound reads a request or a limit as Kubernetes accepts it. Zero states
+// none, and an amount below what the kernel can enforce is raised to that.
+func parseCPUBound(text string) (Millicores, error) {
+	switch amount, ok := parseQuantity(text); {
+	case ok && amount == 0:
+		return 0, nil
+	case ok && amount > 0 && amount < MinCPU.Cores():
+		return MinCPU, nil
+	}
+	return ParseCPU(text)
+}
+
+// parseMemoryBound is [ParseMemory] for a request or a limit, where zero states none.
+func parseMemoryBound(text string) (Bytes, error) {
+	if amount, ok := parseQuantity(text); ok && amount == 0 {
+		return 0, nil
+	}
+	return ParseMemory(text)
+}
+
 // ParseSize reads a Kubernetes quantity of bytes. The error shows a valid form
 // and leaves it to the caller to name the field and the value.
 func ParseSize(text string) (Bytes, error) {

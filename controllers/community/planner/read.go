@@ -16,8 +16,17 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/leaf/charset"
 )
 
-// maxProblemBytes is several times the largest problem, with indentation.
-const maxProblemBytes = 256 << 20
+// These bound what reading costs, whatever a file holds.
+const (
+	// maxProblemBytes is above the largest problem, with indentation.
+	maxProblemBytes = 80 << 20
+	// maxCurrent is an instance of every function on every node.
+	maxCurrent = maxNodes * maxFunctions
+	// maxRow is the length of a list with an entry for each node. It is generous,
+	// so that one a little too long gets the error that says how long it should be.
+	maxRow       = 2 * maxNodes
+	maxNameBytes = 1024
+)
 
 // ReadProblem reads a problem as JSON, in UTF-8 or UTF-16.
 // It guesses nothing. An unknown or repeated key, a missing or null figure and
@@ -53,13 +62,30 @@ func ReadProblem(r io.Reader) (Problem, error) {
 type refusal struct{ error }
 
 // strictly refuses what would otherwise be read as zero, and stops at the first
-// node or function too many. JSON has no NaN, so NaN marks a figure as missing.
+// entry too many in any list. JSON has no NaN, so NaN marks a figure as missing.
 func strictly() *json.Unmarshalers {
 	type plainNode Node
 	type plainFunction Function
-	var nodes, functions int
+	type plainInstance Instance
+	var nodes, functions, instances int
 	return json.JoinUnmarshalers(
 		json.UnmarshalFromFunc(readFigure),
+		json.UnmarshalFromFunc(readName),
+		json.UnmarshalFromFunc(readRow[float64]),
+		json.UnmarshalFromFunc(readRow[[]float64]),
+		json.UnmarshalFromFunc(readRow[string]),
+		json.UnmarshalFromFunc(func(d *jsontext.Decoder, instance *Instance) error {
+			if instances++; instances > maxCurrent {
+				return refusal{fmt.Errorf("there are more than %d current instances", maxCurrent)}
+			}
+			if err := json.UnmarshalDecode(d, (*plainInstance)(instance)); err != nil {
+				return err
+			}
+			if instance.Function == "" || instance.Node == "" {
+				return refusal{errors.New("an instance needs a function, a node and a device")}
+			}
+			return nil
+		}),
 		json.UnmarshalFromFunc(func(d *jsontext.Decoder, node *Node) error {
 			nodes++
 			if err := checkSize(nodes, 0); err != nil {
@@ -85,12 +111,51 @@ func strictly() *json.Unmarshalers {
 	)
 }
 
+// readRow leaves all but an array to the decoder, which knows null and what to say.
+func readRow[T float64 | []float64 | string](d *jsontext.Decoder, row *[]T) error {
+	if d.PeekKind() != '[' {
+		return errors.ErrUnsupported
+	}
+	if _, err := d.ReadToken(); err != nil {
+		return err
+	}
+	for *row = []T{}; d.PeekKind() != ']'; {
+		if len(*row) == maxRow {
+			return refusal{fmt.Errorf("the list is too long: it has an entry for each node, of which there are at most %d", maxNodes)}
+		}
+		*row = append(*row, *new(T))
+		if err := json.UnmarshalDecode(d, &(*row)[len(*row)-1]); err != nil {
+			return err
+		}
+	}
+	_, err := d.ReadToken()
+	return err
+}
+
+func readName(d *jsontext.Decoder, name *string) error {
+	if d.PeekKind() != '"' {
+		type plain string
+		return json.UnmarshalDecode(d, (*plain)(name))
+	}
+	value, err := d.ReadValue()
+	if err != nil {
+		return err
+	}
+	if len(value) > maxNameBytes {
+		return refusal{fmt.Errorf("use a name of under %d bytes", maxNameBytes)}
+	}
+	text, err := jsontext.AppendUnquote(nil, value)
+	*name = string(text)
+	return err
+}
+
 func readFigure(d *jsontext.Decoder, figure *float64) error {
 	value, err := d.ReadValue()
 	if err != nil {
 		return err
 	}
 	if value.Kind() != '0' {
+		value = value[:min(len(value), maxNameBytes)]
 		return refusal{fmt.Errorf("found %.40s where a number belongs", bytes.Join(bytes.Fields(value), []byte(" ")))}
 	}
 	if *figure, err = strconv.ParseFloat(string(value), 64); err != nil {

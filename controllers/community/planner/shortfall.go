@@ -21,7 +21,7 @@ func (c *community) shortfalls(found solution) []Shortfall {
 			reasons = append(reasons, fmt.Sprintf("only %d of its %d instances fit: %s", instances, fn.least(), c.whyNoRoom(f)))
 		}
 		if instances > 0 && short.UnservedRPS > 0 {
-			reasons = append(reasons, fmt.Sprintf("%s of its %s requests a second are unserved: %s",
+			reasons = append(reasons, fmt.Sprintf("%s of its %s requests a second exceed the planned capacity: %s",
 				rounded(short.UnservedRPS), rounded(search.Sum(fn.RPS)), c.whyUnserved(found, f)))
 		}
 		if short.Reason = strings.Join(reasons, "; "); short.Reason != "" {

@@ -24,17 +24,42 @@ func Decode(data []byte) ([]byte, error) {
 		}
 	}
 	data = bytes.TrimLeft(data, "\ufeff")
-	data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
-	data = bytes.ReplaceAll(data, []byte("\r"), []byte("\n"))
+	if bytes.IndexByte(data, '\r') >= 0 {
+		data = withUnixLineEnds(data)
+	}
+	if utf8.Valid(data) && bytes.IndexByte(data, 0) < 0 {
+		return data, nil
+	}
+	good := 0
+	for {
+		r, size := utf8.DecodeRune(data[good:])
+		if r == 0 || r == utf8.RuneError && size == 1 {
+			return nil, fmt.Errorf("line %d is not UTF-8 text, and may be in a legacy code page; save it as UTF-8", 1+bytes.Count(data[:good], []byte("\n")))
+		}
+		good += size
+	}
+}
 
-	number := 0
-	for line := range bytes.Lines(data) {
-		number++
-		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
-			return nil, fmt.Errorf("line %d is not UTF-8 text, and may be in a legacy code page; save it as UTF-8", number)
+// withUnixLineEnds makes one copy, since the text may be large.
+func withUnixLineEnds(data []byte) []byte {
+	text := bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
+	for i, b := range text {
+		if b == '\r' {
+			text[i] = '\n'
 		}
 	}
-	return data, nil
+	return text
+}
+
+// Cut splits text that is a piece of a longer UTF-8 text before the character, if
+// any, that its end has cut in two.
+func Cut(text string) (whole, partial string) {
+	for i := len(text) - 1; i >= max(len(text)-utf8.UTFMax+1, 0); i-- {
+		if utf8.RuneStart(text[i]) && !utf8.FullRuneInString(text[i:]) {
+			return text[:i], text[i:]
+		}
+	}
+	return text, ""
 }
 
 // utf16Order returns nil for text that is not UTF-16. With no byte-order mark it

@@ -10,9 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 
-	"github.com/drone/envsubst"
 	"go.yaml.in/yaml/v3"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/charset"
@@ -47,6 +45,9 @@ type reader struct {
 	readFile func(path string) ([]byte, error)
 	getenv   func(name string) string
 	mistakes []mistake
+	// spent is the part of the budget that is used. Once stopped, nothing more is read.
+	spent   int
+	stopped bool
 }
 
 func newReader() *reader { return &reader{readFile: readLimited, getenv: os.Getenv} }
@@ -73,7 +74,9 @@ func (r *reader) err() error {
 	for _, m := range mistakes[:min(len(mistakes), maxShown)] {
 		errs = append(errs, m)
 	}
-	if len(mistakes) > maxShown {
+	if len(r.mistakes) >= maxMistakes {
+		errs = append(errs, errors.New("and more"))
+	} else if len(mistakes) > maxShown {
 		errs = append(errs, fmt.Errorf("and %d more", len(mistakes)-maxShown))
 	}
 	return errors.Join(errs...)
@@ -88,26 +91,17 @@ func (r *reader) open(path string) (value, error) {
 	if data, err = charset.Decode(data); err != nil {
 		return value{}, mistake{path, 0, err.Error()}
 	}
-	text, ok := substitute(string(data), r.getenv)
+	text, ok := r.substitute(path, string(data))
 	if !ok {
-		line := 1 + slices.IndexFunc(strings.Split(string(data), "\n"), func(line string) bool {
-			_, ok := substitute(line, r.getenv)
-			return !ok
-		})
-		return value{}, mistake{path, line, `bad variable: use ${NAME} or ${NAME:-default}, and "$$" for a plain "$"`}
+		return value{}, r.err()
 	}
 	return r.parse(path, []byte(text))
 }
 
-// substitute uses the same library as faas-cli, so that both read a file alike.
-func substitute(text string, getenv func(string) string) (result string, ok bool) {
-	// The library slices out of range on forms such as ${NAME:2:-9}.
-	defer func() { ok = recover() == nil && ok }()
-	result, err := envsubst.Eval(text, getenv)
-	return result, err == nil
-}
-
 func (r *reader) parse(path string, text []byte) (value, error) {
+	if values := mostValues(text); len(text) > int(maxFileSize) || values > maxValues || !r.afford(2*len(text)+values*valueCost/4, path, 0) {
+		return value{}, mistake{path, 0, tooLarge}
+	}
 	root := value{reader: r, file: path}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	for {

@@ -13,7 +13,8 @@ func (m mapping) spelled(known ...string) {
 			continue
 		}
 		for _, meant := range known {
-			if editDistance(strings.ToLower(key), meant) <= 1+len(meant)/10 {
+			slips := 1 + len(meant)/10
+			if max(len(key)-len(meant), len(meant)-len(key)) <= slips && editDistance(strings.ToLower(key), meant) <= slips {
 				v.record(fmt.Sprintf("%s: unknown key; use %s", v.path, meant))
 			}
 		}

@@ -66,6 +66,9 @@ type function struct {
 }
 
 func readFunction(name string, v value) *model.Function {
+	if !v.reader.afford(functionCost, v.file, v.line) {
+		return nil
+	}
 	before := len(v.reader.mistakes)
 	entry, ok := v.mapping("image: primes")
 	if !ok {
@@ -86,7 +89,7 @@ func readFunction(name string, v value) *model.Function {
 		Requests:               f.resources("requests"),
 		ReadOnlyRootFilesystem: optional(f.get("readonly_root_filesystem"), parseBool),
 	}
-	if len(v.reader.mistakes) > before {
+	if len(v.reader.mistakes) > before || v.reader.stopped {
 		return nil // the values that could not be read would be blamed again
 	}
 	f.checkSpelling()
@@ -163,9 +166,12 @@ func (f function) environment() map[string]string {
 	variables := map[string]string{}
 	maps.Copy(variables, f.settings(f.get("environment"), example))
 	for _, item := range f.get("environment_file").list("[env.yml]") {
+		if !f.reader.afford(openCost, item.file, item.line) {
+			break
+		}
 		root, err := openBeside(item)
 		if m, ok := errors.AsType[mistake](err); ok {
-			f.reader.mistakes = append(f.reader.mistakes, m)
+			f.reader.record(m)
 			continue
 		} else if err != nil {
 			item.fail(err.Error())

@@ -26,10 +26,20 @@ func (v value) child(path string, node *yaml.Node, line int) value {
 		node = node.Alias
 	}
 	v.path, v.node, v.line = path, node, line
+	if node != nil {
+		v.reader.afford(valueCost+len(path)+len(node.Value), v.file, line)
+	}
 	return v
 }
 
-func (v value) under(key string) string { return strings.TrimPrefix(v.path+"."+key, ".") }
+// under returns the path of a key. One longer than any real key is cut short.
+func (v value) under(key string) string {
+	const longest = 320
+	if len(key) > longest {
+		key = strings.ToValidUTF8(key[:longest], "") + "…"
+	}
+	return strings.TrimPrefix(v.path+"."+key, ".")
+}
 
 func (v value) absent() bool { return v.node == nil || v.node.ShortTag() == "!!null" }
 
@@ -45,7 +55,7 @@ func (v value) fail(fix string) {
 }
 
 func (v value) record(text string) {
-	v.reader.mistakes = append(v.reader.mistakes, mistake{v.file, v.line, text})
+	v.reader.record(mistake{v.file, v.line, text})
 }
 
 // text returns a scalar as it was written, so that 1.10, 007 and yes stay so.
@@ -67,9 +77,12 @@ func (v value) list(example string) []value {
 		}
 		return nil
 	}
-	items := make([]value, len(v.node.Content))
+	var items []value
 	for i, node := range v.node.Content {
-		items[i] = v.child(fmt.Sprintf("%s[%d]", v.path, i), node, node.Line)
+		if v.reader.stopped {
+			return nil
+		}
+		items = append(items, v.child(fmt.Sprintf("%s[%d]", v.path, i), node, node.Line))
 	}
 	return items
 }
@@ -105,7 +118,11 @@ func (m *mapping) add(node *yaml.Node, visited map[*yaml.Node]bool) {
 	var merged []value
 	lines := map[string]int{}
 	for pair := range slices.Chunk(node.Content, 2) {
-		key := m.child(m.path, pair[0], pair[0].Line).text()
+		if m.reader.stopped {
+			return
+		}
+		key := m.key(pair[0])
+		m.reader.afford(len(key), m.file, pair[0].Line)
 		v := m.child(m.under(key), pair[1], pair[0].Line)
 		_, taken := m.values[key]
 		switch isMerge := pair[0].ShortTag() == "!!merge"; {
@@ -129,6 +146,14 @@ func (m *mapping) add(node *yaml.Node, visited map[*yaml.Node]bool) {
 	}
 }
 
+// key returns the text of a key. It counts as one value with its own.
+func (m mapping) key(node *yaml.Node) string {
+	if node.Kind == yaml.ScalarNode && node.ShortTag() != "!!null" {
+		return node.Value
+	}
+	return m.child(m.path, node, node.Line).text()
+}
+
 func (m mapping) get(key string) value {
 	if v, found := m.values[key]; found {
 		return v
@@ -150,8 +175,8 @@ func (m mapping) texts() map[string]string {
 
 // only refuses every other key, except those that are there to hold anchors.
 func (m mapping) only(known ...string) {
-	for key, v := range m.values {
-		if !slices.Contains(known, key) && !strings.HasPrefix(key, "x-") {
+	for _, key := range m.keys {
+		if v := m.values[key]; !slices.Contains(known, key) && !strings.HasPrefix(key, "x-") {
 			v.record(fmt.Sprintf("%s: unknown key; use one of %s", v.path, strings.Join(known, ", ")))
 		}
 	}
