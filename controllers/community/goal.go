@@ -70,6 +70,12 @@ func (b basis) guessed(id model.FunctionID) bool {
 	return busy && cores == [2]float64{}
 }
 
+// outworks reports whether a request computes for longer than its function's target.
+func (b basis) outworks(fn *model.Function) bool {
+	cores := b.cores[fn.ID]
+	return fn.ResponseTime > 0 && cores[1] == 0 && cores[0] > fn.ResponseTime.Seconds()
+}
+
 func (c *Controller) intent(s *scene, fn *model.Function) intent {
 	least, most := c.replicas.bounds(s, fn)
 	p := c.costs.functions[fn.ID]
@@ -206,8 +212,9 @@ func (c *Controller) replan(ctx context.Context, now time.Time, s *scene, why st
 	for _, fn := range s.functions {
 		if c.sleep.asleep(fn.ID) {
 			next.functions[fn.ID] = model.FunctionPlan{Asleep: true}
-		} else if fp := next.functions[fn.ID]; !fp.Unplaced && next.basis.guessed(fn.ID) {
-			// A shortage that rests on a guess is not worth an alarm.
+		} else if fp := next.functions[fn.ID]; !fp.Unplaced && (next.basis.guessed(fn.ID) || next.basis.outworks(fn)) {
+			// A shortage is not worth an alarm if it rests on a guess, or if no
+			// capacity would bring requests within their target.
 			fp.Problem = ""
 			next.functions[fn.ID] = fp
 		}

@@ -48,10 +48,11 @@ func whyStart(s *scene, g *goal, o opening) string {
 	}
 }
 
-// whyThere explains a new placement by the traffic that it will take.
+// whyThere explains a new placement by the traffic that it will take. A community
+// knows only its own requests, so where there are several it says whose they are.
 func whyThere(s *scene, g *goal, o opening) string {
 	demand, routes := g.demand[o.fn.ID], g.functions[o.fn.ID].Routes
-	var total, taken float64
+	var total, taken, local float64
 	var sources []string
 	for _, route := range routes {
 		flow := demand[route.From] * route.Share
@@ -59,23 +60,35 @@ func whyThere(s *scene, g *goal, o opening) string {
 		if route.Target() == o.target && flow > 0 {
 			taken += flow
 			sources = append(sources, route.From)
+			if route.From == o.target.Node {
+				local += flow
+			}
 		}
 	}
 	saved := meanDelay(s, demand, s.published().Functions[o.fn.ID].Routes) - meanDelay(s, demand, routes)
-	switch local := demand[o.target.Node]; {
+	switch {
 	case taken == 0:
 		return "its other instances have to move"
 	case saved >= longestRoute/100:
 		return "its other instances cannot be reached from " + strings.Join(sources, ", ")
-	case saved >= time.Millisecond && local > 0:
-		return fmt.Sprintf("%.0f%% of its requests now enter there; saves %d ms a request", 100*local/total, saved.Milliseconds())
-	case saved > 0 && local > 0:
-		return fmt.Sprintf("%.0f%% of its requests now enter there, and need not be forwarded", 100*local/total)
-	case saved >= time.Millisecond:
-		return fmt.Sprintf("it is nearer to the requests at %s; saves %d ms a request", strings.Join(sources, ", "), saved.Milliseconds())
-	default:
-		return fmt.Sprintf("it takes %.0f%% of the requests, which have no room nearer to %s", 100*taken/total, strings.Join(sources, ", "))
 	}
+	share := fmt.Sprintf("%.0f%% of its requests", max(100*taken/total, 1))
+	if len(s.State.Communities) > 1 {
+		share += " in " + s.Community.Name
+	}
+	why := fmt.Sprintf("it takes %s, which enter at %s", share, strings.Join(sources, ", "))
+	if local == taken && local == demand[o.target.Node] {
+		why = share + " now enter there"
+	}
+	switch {
+	case saved >= time.Millisecond:
+		return fmt.Sprintf("%s; the new plan saves %d ms a request", why, saved.Milliseconds())
+	case local == taken:
+		return why + ", and need not be forwarded"
+	case saved > 0:
+		return why + ", and is nearer to them"
+	}
+	return why + " and have no room nearer"
 }
 
 func meanDelay(s *scene, demand map[string]float64, routes []model.Route) time.Duration {

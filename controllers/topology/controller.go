@@ -80,7 +80,8 @@ func (c *Controller) Step(ctx context.Context, now time.Time, state *model.State
 	}
 
 	next := c.decide(state.Communities, seen, reports)
-	if events := describe(now, state.Communities, next); len(events) > 0 {
+	change := regrouping{state: state, reports: reports, seen: seen, bounds: c.config.Bounds, home: homes(next)}
+	if events := describe(now, state.Communities, next, change.whyLeft); len(events) > 0 {
 		if err := c.config.Store.SetCommunities(ctx, next); err != nil {
 			return fmt.Errorf("store communities: %w", err)
 		}

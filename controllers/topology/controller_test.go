@@ -70,6 +70,13 @@ func (w *world) after(d time.Duration, want string) {
 	}
 }
 
+func (w *world) told(text string) {
+	w.t.Helper()
+	if !strings.Contains(strings.Join(w.events, "\n"), text) {
+		w.t.Errorf("events are %q, want one with %q", w.events, text)
+	}
+}
+
 func TestALoneNodeNeedsNoMeasurement(t *testing.T) {
 	newWorld(t, "a0", "").after(time.Second, "c0=a0")
 }
@@ -120,6 +127,7 @@ func TestANodeKeepsItsPlaceThroughAShortOutage(t *testing.T) {
 	w.measure("a0 a1", 0)
 	w.after(outageGrace, "c0=a0,a1,a2")
 	w.after(time.Second, "c0=a0,a1")
+	w.told("a2 left (no answer for 2 min)")
 	w.measure("a0 a1 a2", 0)
 	w.after(time.Second, "c0=a0,a1,a2")
 }
@@ -131,7 +139,7 @@ func TestNodesThatComeAndGoAreFollowedAtOnce(t *testing.T) {
 	w.setNodes("a0 a2")
 	w.measure("a0 a2", 0)
 	w.after(time.Second, "c0=a0,a2")
-	if want := []string{"community c0 is now a0, a2: a2 joined and a1 left"}; !slices.Equal(w.events, want) {
+	if want := []string{"community c0 is now a0, a2: a2 joined and a1 left (removed from the cluster)"}; !slices.Equal(w.events, want) {
 		t.Errorf("events are %q, want %q", w.events, want)
 	}
 }
@@ -143,6 +151,7 @@ func TestChangedDelaysAreFollowedOnTheTimer(t *testing.T) {
 	w.measure("a0 a1 b0", 150*ms)
 	w.after(9*time.Minute, "c0=a0,a1,b0")
 	w.after(time.Minute, "c0=a0,a1 c1=b0")
+	w.told("b0 left (for c1: 150 ms from a0, over the bound of 100 ms)")
 }
 
 func TestALinkThatStaysDownSplitsACommunity(t *testing.T) {
@@ -151,6 +160,7 @@ func TestALinkThatStaysDownSplitsACommunity(t *testing.T) {
 	w.reports["b0"] = model.Report{Delays: w.reports["b0"].Delays, Unreachable: []string{"a0", "a1"}}
 	w.after(outageGrace, "c0=a0,a1,b0")
 	w.after(time.Second, "c0=a0,a1 c1=b0")
+	w.told("b0 left (for c1: the link to a0 is down)")
 	w.after(time.Hour, "c0=a0,a1 c1=b0")
 	w.measure("a0 a1 b0", 40*ms)
 	w.after(time.Second, "c0=a0,a1,b0")

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -32,6 +33,9 @@ type ProberConfig struct {
 	// round trip is first known or has moved by a fifth. It may be called from
 	// several goroutines at once, may call [Prober.Peers], and must not block.
 	OnChange func()
+	// Traffic, if set, returns the requests that have entered at the node. While
+	// there are none, its community is pinged less often.
+	Traffic func() map[model.FunctionID]model.Traffic
 	// Log defaults to none.
 	Log *slog.Logger
 }
@@ -42,6 +46,8 @@ type Prober struct {
 	config ProberConfig
 	// updated holds at most one wake-up for Run.
 	updated chan struct{}
+	// beat changes when the members are due a ping.
+	beat watch.Value[struct{}]
 
 	mu    sync.Mutex
 	peers map[string]*peer
@@ -138,15 +144,14 @@ func (p *Prober) Peers() (delays map[string]time.Duration, unreachable []string)
 func (p *Prober) Run(ctx context.Context) {
 	var probes sync.WaitGroup
 	defer probes.Wait()
-	epoch := time.Now()
+	probes.Go(func() { p.keepBeat(ctx) })
 	budget := newSurveyBudget()
 	for {
 		var again <-chan time.Time
 		p.mu.Lock()
 		for _, peer := range p.peers {
 			if peer.member && peer.stop == nil {
-				probe := p.begin(ctx, peer)
-				probes.Go(func() { probe.watch(epoch) })
+				probes.Go(p.begin(ctx, peer).watch)
 			}
 		}
 		due, next := budget.choose(time.Now(), maps.Values(p.peers))

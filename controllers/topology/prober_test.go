@@ -26,6 +26,7 @@ type others struct {
 
 	frozen, killed        atomic.Bool
 	dials, pings, changes atomic.Int64
+	arrived               atomic.Uint64
 	// rtt gives the time taken by the nth ping.
 	rtt atomic.Pointer[func(n int64) time.Duration]
 }
@@ -38,7 +39,7 @@ func withProber(t *testing.T, count int, community []string, test func(*testing.
 		for _, name := range nodeNames(count) {
 			o.nodes = append(o.nodes, model.Node{Name: name, Ready: true, PeerAddr: name})
 		}
-		o.Prober = NewProber(ProberConfig{Node: "n000", Dial: o.dial, OnChange: func() { o.changes.Add(1) }})
+		o.Prober = NewProber(ProberConfig{Node: "n000", Dial: o.dial, Traffic: o.traffic, OnChange: func() { o.changes.Add(1) }})
 		o.Update(o.nodes, community)
 		ctx, cancel := context.WithCancel(t.Context())
 		var running sync.WaitGroup
@@ -49,6 +50,10 @@ func withProber(t *testing.T, count int, community []string, test func(*testing.
 		o.frozen.Store(false)
 		time.Sleep(time.Minute)
 	})
+}
+
+func (o *others) traffic() map[model.FunctionID]model.Traffic {
+	return map[model.FunctionID]model.Traffic{{Name: "f"}: {Arrived: o.arrived.Load()}}
 }
 
 func (o *others) setRTT(rtt func(int64) time.Duration) { o.rtt.Store(&rtt) }

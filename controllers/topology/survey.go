@@ -12,13 +12,16 @@ const (
 	// The pause between surveys of a node that answers grows from secondSurvey to
 	// surveyInterval. A first figure is often too high, since starting is busy work.
 	secondSurvey   = 4 * time.Second
-	surveyInterval = time.Minute
+	surveyInterval = 3 * time.Minute
 	surveyPings    = 5
 	// A node that does not answer is tried again after a pause that doubles, and
 	// is reported after surveyTries.
 	firstRetry  = 250 * time.Millisecond
 	lastRetry   = 30 * time.Second
 	surveyTries = 4
+	// repeatRate is the most surveys a second of nodes that have a figure. Each is a
+	// TLS handshake, which costs the two nodes about 2 ms of CPU.
+	repeatRate = 0.2
 	// maxSurveys bounds the surveys under way at once.
 	maxSurveys = 32
 )
@@ -51,7 +54,7 @@ type surveyBudget struct {
 }
 
 func newSurveyBudget() surveyBudget {
-	return surveyBudget{first: rate.NewLimiter(10, 2*maxSurveys), repeat: rate.NewLimiter(0.5, 8)}
+	return surveyBudget{first: rate.NewLimiter(10, 2*maxSurveys), repeat: rate.NewLimiter(repeatRate, 8)}
 }
 
 // choose returns the peers to survey now, longest overdue first, and when to ask

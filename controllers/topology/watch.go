@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	// A member that fails is reported within pingInterval plus patience.
+	// A member that fails is reported within pingInterval plus patience, by a node
+	// that has requests.
 	pingInterval = 500 * time.Millisecond
 	patience     = 900 * time.Millisecond
 	// patienceSteps is how many timers in a row make up the patience.
@@ -16,9 +17,8 @@ const (
 	retryInterval = 100 * time.Millisecond
 )
 
-// watch pings a member of the community until the probe is interrupted. All
-// watches keep to the beat set by epoch, so an idle process wakes once for them.
-func (p *probe) watch(epoch time.Time) {
+// watch pings a member of the community until the probe is interrupted.
+func (p *probe) watch() {
 	defer p.pinger.close()
 	// The first answer waits for a handshake, and perhaps for the peer to start.
 	allowed := 3 * patience
@@ -37,7 +37,10 @@ func (p *probe) watch(epoch time.Time) {
 			// A new connection takes three round trips.
 			allowed = max(patience, 4*peer.rtt)
 		})
-		if !sleep.For(p.ctx, pingInterval-time.Since(epoch)%pingInterval) {
+		_, beat := p.prober.beat.Get()
+		select {
+		case <-beat:
+		case <-p.ctx.Done():
 			return
 		}
 	}
