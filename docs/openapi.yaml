@@ -567,6 +567,10 @@ components:
         instances: {type: array, items: {$ref: '#/components/schemas/Instance'}}
         routes: {type: array, items: {$ref: '#/components/schemas/Route'}}
         flows: {type: array, items: {$ref: '#/components/schemas/Flow'}}
+        health: {$ref: '#/components/schemas/Health'}
+        servingImage: {type: string, description: Set while only an earlier version takes requests}
+        notes: {type: array, items: {type: string}, description: Settings that have no effect}
+        waitedMillis: {type: integer, description: Milliseconds a second spent waiting for a CPU}
     FunctionDeployment:
       required: [service, image]
       type: object
@@ -622,6 +626,19 @@ components:
       properties:
         cpu: {type: number}
         totalMemoryBytes: {type: number}
+    Health:
+      type: object
+      properties:
+        state:
+          type: string
+          enum: [removing, unplaced, failing, not-starting, update-failing, missing-target, errors, degraded, starting, updating, asleep, idle, on-target, serving]
+        level: {type: string, enum: [good, quiet, warn, bad]}
+        label: {type: string}
+        summary: {type: string}
+        requests: {type: integer}
+        windowSeconds: {type: number}
+        violations: {type: number}
+        p95Millis: {type: number}
     History:
       type: object
       properties:
@@ -658,6 +675,12 @@ components:
         inFlight: {type: integer}
         completed: {type: integer}
         requestsPerSecond: {type: number}
+        image: {type: string}
+        awaiting: {type: string, description: What it has yet to do while it starts}
+        outdated: {type: boolean}
+        limitMillis: {type: integer, description: The quota in force; cpuMillis is the reservation}
+        waitedMillis: {type: integer, description: Milliseconds a second spent waiting for a CPU}
+        overdrawn: {type: boolean, description: It has lost weight for using CPU reserved for its neighbours}
     LogMessage:
       type: object
       properties:
@@ -683,6 +706,7 @@ components:
         gpu: {$ref: '#/components/schemas/NodeGPU'}
         delayMillis: {type: object, additionalProperties: {type: number}}
         unreachable: {type: array, items: {type: string}}
+        labels: {type: object, additionalProperties: {type: string}}
     NodeCPU:
       type: object
       properties:
@@ -691,6 +715,8 @@ components:
         grantedMillis: {type: integer}
         usedMillis: {type: integer}
         contended: {type: boolean}
+        waitedMillis: {type: integer, description: Milliseconds a second spent waiting for a CPU}
+        shared: {type: boolean, description: Instances may use idle CPU beyond their reservations}
     NodeGPU:
       type: object
       properties:
@@ -729,6 +755,8 @@ components:
         cpuMillis: {type: integer}
         wantedMillis: {type: integer}
         usedMillis: {type: integer}
+        waitedMillis: {type: integer, description: Milliseconds a second spent waiting for a CPU}
+        requests: {type: integer}
     ProviderInfo:
       type: object
       properties:
@@ -770,6 +798,7 @@ components:
         nodes: {type: array, items: {$ref: '#/components/schemas/Node'}}
         functions: {type: array, items: {$ref: '#/components/schemas/Function'}}
         flows: {type: array, items: {$ref: '#/components/schemas/Flow'}}
+        withinTarget: {type: number, description: The share of all requests that are in time; absent while there are none}
     Suggestion:
       type: object
       properties:
@@ -791,6 +820,7 @@ components:
         local: {type: number}
         inFlight: {type: integer}
         waiting: {type: integer}
+        overdue: {type: integer, description: Requests in flight that are late already}
     VersionInfo:
       type: object
       properties:

@@ -47,7 +47,7 @@ func (a *api) deployFunction(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return accept(w, a.backend.Deploy(r.Context(), fn))
+	return acceptWith(w, a.backend.Deploy(r.Context(), fn), fn.Notes)
 }
 
 func (a *api) updateFunction(w http.ResponseWriter, r *http.Request) error {
@@ -55,7 +55,7 @@ func (a *api) updateFunction(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return accept(w, a.backend.Update(r.Context(), fn))
+	return acceptWith(w, a.backend.Update(r.Context(), fn), fn.Notes)
 }
 
 func (a *api) readFunction(w http.ResponseWriter, r *http.Request) (*model.Function, error) {

@@ -36,7 +36,7 @@ func (*spy) State() (*model.State, <-chan struct{}) {
 	state := &model.State{Functions: map[model.FunctionID]*model.Function{}}
 	for _, namespace := range []string{"home", "other"} {
 		fn, _ := model.NewFunction(types.FunctionDeployment{
-			Service: "f", Namespace: namespace, Image: "f", Labels: &map[string]string{"com.openfaas.scale.max": "4"},
+			Service: "f", Namespace: namespace, Image: "f", Secrets: []string{"used"}, Labels: &map[string]string{"com.openfaas.scale.max": "4"},
 		})
 		state.Functions[fn.ID] = fn
 	}

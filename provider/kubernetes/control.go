@@ -64,6 +64,7 @@ func (c *Control) Run(ctx context.Context) {
 	defer group.Wait()
 	group.Go(func() { c.journal.run(ctx) }) //nolint:staticcheck // c.run would not say what runs
 	group.Go(func() { c.Lead(ctx, jobKeeper, func(ctx context.Context) { newKeeper(c).run(ctx) }) })
+	group.Go(func() { c.auditSecrets(ctx) })
 	c.view.Run(ctx)
 }
 

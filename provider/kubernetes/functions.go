@@ -111,6 +111,11 @@ func (c *Control) check(ctx context.Context, fn *model.Function) error {
 		return err
 	}
 	_, _, err := c.sortSecrets(ctx, fn)
+	if err == nil {
+		for _, name := range fn.Spec.Secrets {
+			c.noteSecret(secretID{fn.ID.Namespace, name}, true)
+		}
+	}
 	return errors.Join(checkMetadata(fn), err)
 }
 
@@ -153,6 +158,11 @@ func (c *Control) accept(ctx context.Context, id model.FunctionID, revision stri
 		return errors.New("the cluster's functions.openfaas.com CRD drops status.accepted: delete it, and upgrade the chart with createCRDs=true")
 	}
 	c.Record(model.Event{At: began, Reason: model.Deployed, Function: id, Text: fmt.Sprintf("%s deployed from %s", id.Name, accepted.Spec.Image)})
+	if fn, err := accepted.Spec.function(id.Namespace); err == nil {
+		for _, note := range fn.Notes {
+			c.Record(model.Event{Reason: model.Misconfigured, Function: id, Text: id.Name + ": " + note})
+		}
+	}
 	return nil
 }
 

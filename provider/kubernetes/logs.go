@@ -14,11 +14,12 @@ import (
 
 	"github.com/openfaas/faas-provider/logs"
 
+	"github.com/faas-neptune/faas-neptune/internal/leaf/charset"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// maxLogLine is where a line is cut.
+// maxLogLine is where a line is split.
 const maxLogLine = 64 << 10
 
 // Logs merges the output of a function's pods in order of time. It then follows
@@ -186,10 +187,19 @@ func stampedLines(log io.Reader) iter.Seq2[time.Time, string] {
 				return
 			}
 			stamp, text, _ := strings.Cut(string(line), " ")
+			at, err := time.Parse(time.RFC3339Nano, stamp)
 			for more {
-				_, more, _ = reader.ReadLine()
+				whole, partial := charset.Cut(text)
+				if err == nil && !yield(at, whole) {
+					return
+				}
+				// A cursor tells lines apart by their times.
+				line, more, _ = reader.ReadLine()
+				if at, text = at.Add(time.Nanosecond), partial+string(line); text == "" {
+					err = io.EOF
+				}
 			}
-			if at, err := time.Parse(time.RFC3339Nano, stamp); err == nil && !yield(at, text) {
+			if err == nil && !yield(at, text) {
 				return
 			}
 		}

@@ -29,6 +29,9 @@ func (c *Control) CreateSecret(ctx context.Context, namespace, name string, valu
 		ObjectMeta: metav1.ObjectMeta{Name: name, Namespace: namespace, Labels: map[string]string{labelManagedBy: managedByOpenFaaS}},
 		Data:       map[string][]byte{name: value},
 	})
+	if err == nil {
+		c.noteSecret(secretID{namespace, name}, true)
+	}
 	return explain("secret "+name, err)
 }
 
@@ -43,9 +46,13 @@ func (c *Control) UpdateSecret(ctx context.Context, namespace, name string, valu
 
 // DeleteSecret removes a secret.
 func (c *Control) DeleteSecret(ctx context.Context, namespace, name string) error {
-	return c.withSecret(ctx, namespace, name, func(secret *corev1.Secret) error {
+	err := c.withSecret(ctx, namespace, name, func(secret *corev1.Secret) error {
 		return c.api.secrets.delete(ctx, namespace, name, &metav1.Preconditions{UID: &secret.UID})
 	})
+	if err == nil {
+		c.noteSecret(secretID{namespace, name}, false)
+	}
+	return err
 }
 
 func (c *Control) withSecret(ctx context.Context, namespace, name string, write func(*corev1.Secret) error) error {

@@ -41,9 +41,10 @@ type view struct {
 	// template, where set, is what current pods are made from; see [podTemplate].
 	template string
 
-	stale      chan struct{}
-	publishing sync.Mutex
-	state      watch.Value[*model.State]
+	stale       chan struct{}
+	publishing  sync.Mutex
+	goneSecrets map[secretID]bool // guarded by publishing
+	state       watch.Value[*model.State]
 	// mirrored changes with any mirror, also when the state does not.
 	mirrored watch.Value[struct{}]
 }
@@ -54,7 +55,7 @@ func newView(config *rest.Config, options Options, node string, log *slog.Logger
 	if err != nil {
 		return nil, err
 	}
-	v := &view{options: options, api: api, log: log, stale: make(chan struct{}, 1)}
+	v := &view{options: options, api: api, log: log, stale: make(chan struct{}, 1), goneSecrets: map[secretID]bool{}}
 	v.state.Set(&model.State{})
 
 	home := options.Self.Namespace
@@ -184,6 +185,7 @@ func (v *view) publish() {
 			next.Functions[stored.running.ID] = stored.running
 		}
 	}
+	next.MissingSecrets = missingSecrets(next.Functions, v.goneSecrets)
 	for _, plan := range v.plans.values() {
 		next.Plans[plan.Name] = &plan.Spec
 	}

@@ -20,7 +20,7 @@ func (p *Provider) Deploy(ctx context.Context, fn *model.Function) error {
 		if p.namespaces[fn.ID.Namespace] == nil {
 			return &model.FieldError{Field: "namespace", Value: fn.ID.Namespace, Fix: "there is no such namespace; create it first, with faas-cli namespace create"}
 		}
-		return nil
+		return p.checkSecrets(fn)
 	})
 }
 
@@ -28,14 +28,17 @@ func (p *Provider) Deploy(ctx context.Context, fn *model.Function) error {
 // Created stays.
 func (p *Provider) Update(ctx context.Context, fn *model.Function) error {
 	return p.deploy(ctx, []*model.Function{fn}, func(fn *model.Function) error {
-		_, err := p.function(fn.ID)
-		return err
+		if _, err := p.function(fn.ID); err != nil {
+			return err
+		}
+		return p.checkSecrets(fn)
 	})
 }
 
 // Apply deploys or updates all of the functions, or none. It creates the
 // namespaces that they name, and leaves alone a function whose deployment has
-// not changed.
+// not changed. A function waits for a secret that does not exist yet, since none
+// can be created before the platform is up.
 func (p *Provider) Apply(ctx context.Context, functions []*model.Function) error {
 	state, _ := p.State()
 	functions = slices.DeleteFunc(slices.Clone(functions), func(fn *model.Function) bool {
@@ -59,7 +62,7 @@ func sameSpec(a, b *model.Function) bool {
 // deploy stores a new revision of each function. admit is called under a lock.
 func (p *Provider) deploy(ctx context.Context, functions []*model.Function, admit func(*model.Function) error) error {
 	p.mu.Lock()
-	err := p.admitAll(functions, admit)
+	err := admitAll(functions, admit)
 	p.mu.Unlock()
 	if err != nil {
 		return err
@@ -72,7 +75,7 @@ func (p *Provider) deploy(ctx context.Context, functions []*model.Function, admi
 
 	p.writing.Lock()
 	defer p.writing.Unlock()
-	if err := p.admitAll(functions, admit); err != nil { // again: a pull takes time
+	if err := admitAll(functions, admit); err != nil { // again: a pull takes time
 		return err
 	}
 	revisions, verbs := make([]*model.Function, len(functions)), make([]string, len(functions))
@@ -91,6 +94,13 @@ func (p *Provider) deploy(ctx context.Context, functions []*model.Function, admi
 		*fn = *revisions[i]
 		text := fmt.Sprintf("%s %s with image %s%s", fn.ID.Name, verbs[i], fn.Spec.Image, p.runtimes.standIn(fn.Spec.Image))
 		p.Record(model.Event{Reason: model.Deployed, Function: fn.ID, Text: text})
+		warnings := slices.Clone(fn.Notes)
+		for _, name := range p.missingSecrets(fn) {
+			warnings = append(warnings, model.MissingSecret(fn.ID, name))
+		}
+		for _, warning := range warnings {
+			p.Record(model.Event{Reason: model.Misconfigured, Function: fn.ID, Text: fn.ID.Name + ": " + warning})
+		}
 	}
 	return nil
 }
@@ -107,17 +117,19 @@ func (p *Provider) prepare(ctx context.Context, fn *model.Function) error {
 	return p.runtimes.prepare(ctx, fn.GPUImage)
 }
 
-func (p *Provider) admitAll(functions []*model.Function, admit func(*model.Function) error) error {
+func admitAll(functions []*model.Function, admit func(*model.Function) error) error {
 	for _, fn := range functions {
 		if err := admit(fn); err != nil {
 			return err
 		}
-		for _, name := range fn.Spec.Secrets {
-			if _, err := p.namespaceWith(fn.ID.Namespace, name); err != nil {
-				fix := "there is no such secret in " + fn.ID.Namespace + "; create it first, with faas-cli secret create"
-				return fmt.Errorf("function %s: %w", fn.ID.Name, &model.FieldError{Field: "secrets", Value: name, Fix: fix})
-			}
-		}
+	}
+	return nil
+}
+
+func (p *Provider) checkSecrets(fn *model.Function) error {
+	if missing := p.missingSecrets(fn); len(missing) > 0 {
+		fix := "there is no such secret in " + fn.ID.Namespace + "; create it first, with faas-cli secret create"
+		return fmt.Errorf("function %s: %w", fn.ID.Name, &model.FieldError{Field: "secrets", Value: missing[0], Fix: fix})
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/http"
+	"syscall"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
@@ -20,6 +21,8 @@ const (
 	// A starting instance is polled after a tenth of its age, within these bounds.
 	leastPoll = 2 * time.Millisecond
 	mostPoll  = 500 * time.Millisecond
+	// quickStart is how long a start may take with nothing said of it.
+	quickStart = time.Second
 	// An instance that is not ready yet gets a Problem after slowStart, or after
 	// wrongPath if it does not know the probe's path.
 	slowStart = 5 * time.Minute
@@ -50,6 +53,7 @@ func (p *Provider) probe(ctx context.Context, in *instance, settings model.Setti
 		usage:        func() (model.Usage, error) { return running.Usage(ctx) },
 		pace:         func() pace { return p.pace(in) },
 		setReadiness: func(problem error) { p.setReadiness(in, problem) },
+		setAwaiting:  func(what string) { p.update(in, func(status *model.Instance) { status.Awaiting = what }) },
 	}).run(ctx)
 }
 
@@ -78,6 +82,8 @@ type prober struct {
 	pace    func() pace
 	// setReadiness is called with nil for ready, or else with the reason.
 	setReadiness func(error)
+	// setAwaiting is told what an instance that is slow to start has yet to do.
+	setAwaiting func(string)
 
 	ready, health streak
 	// answered is the last reply of any kind, and worked the last sign of work.
@@ -116,7 +122,9 @@ func (s *streak) count(err error) {
 
 func (p *prober) run(ctx context.Context) error {
 	began := time.Now()
-	if !p.awaitReady(ctx, began) {
+	ready := p.awaitReady(ctx, began)
+	p.setAwaiting("")
+	if !ready {
 		return ctx.Err()
 	}
 	p.setReadiness(nil)
@@ -150,9 +158,18 @@ func (p *prober) awaitReady(ctx context.Context, began time.Time) bool {
 			pause = p.Ready.Period
 		} else if age >= slowStart || age >= wrongPath && errors.Is(err, errNoPath) {
 			p.setReadiness(err)
+		} else if age >= quickStart {
+			p.setAwaiting(awaited(err))
 		}
 	}
 	return false
+}
+
+func awaited(err error) string {
+	if errors.Is(err, syscall.ECONNREFUSED) {
+		return "nothing listens on its port"
+	}
+	return err.Error()
 }
 
 // round runs the probes that are due. Two that are alike share one request.

@@ -3,6 +3,7 @@ package local
 import (
 	"context"
 	"errors"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -19,6 +20,8 @@ type patient struct {
 	working bool
 	// probed, if set, counts its probes.
 	probed *int
+	// awaited, if set, takes what its start was last said to wait for.
+	awaited *string
 	// crowded puts it among a thousand instances, and called gives it requests.
 	crowded, called bool
 }
@@ -43,6 +46,11 @@ func (p patient) follow(t *testing.T) (ready, unready, killed time.Duration) {
 				time.Sleep(probe.Timeout)
 			}
 			return p.answer
+		},
+		setAwaiting: func(what string) {
+			if p.awaited != nil && what != "" {
+				*p.awaited = what
+			}
 		},
 		started: func() error { return nil },
 		usage: func() (usage model.Usage, _ error) {
@@ -116,5 +124,13 @@ func TestAnIdleInstanceInACrowdIsProbedInTurn(t *testing.T) {
 		if probed > 15 || killed < onset || killed > onset+25*time.Second {
 			t.Errorf("it was probed %d times, and killed at %v", probed, killed)
 		}
+	})
+}
+
+func TestASlowStartSaysWhatItWaitsFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var awaited string
+		patient{answer: syscall.ECONNREFUSED, cure: 5 * time.Second, awaited: &awaited}.follow(t)
+		wantWords(t, awaited, "nothing listens on its port")
 	})
 }

@@ -60,7 +60,38 @@ func (p *Provider) DeleteSecret(_ context.Context, namespace, name string) error
 	if err != nil {
 		return err
 	}
-	return p.commit(func() { delete(space.secrets, name) }, store.Change{Key: recordKey(secretKind, namespace, name), Delete: true})
+	return p.commit(func() {
+		delete(space.secrets, name)
+		p.changed(functionsPart)
+	}, store.Change{Key: recordKey(secretKind, namespace, name), Delete: true})
+}
+
+// missingSecrets returns those that a function names and that do not exist. The
+// caller holds a lock.
+func (p *Provider) missingSecrets(fn *model.Function) []string {
+	return slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(fn.Spec.Secrets))), func(name string) bool {
+		_, err := p.namespaceWith(fn.ID.Namespace, name)
+		return err == nil
+	})
+}
+
+// awaitSecrets holds an instance back until its secrets exist, or it is stopped.
+func (p *Provider) awaitSecrets(in *instance) error {
+	for {
+		_, changed := p.State()
+		p.mu.Lock()
+		missing := p.missingSecrets(in.function)
+		p.mu.Unlock()
+		if len(missing) == 0 {
+			return nil
+		}
+		p.update(in, func(status *model.Instance) { status.Problem = model.MissingSecret(in.function.ID, missing[0]) })
+		select {
+		case <-changed:
+		case <-in.stopping.Done():
+			return in.stopping.Err()
+		}
+	}
 }
 
 // namespaceWith finds a namespace that has the secret. The caller holds a lock.
@@ -90,7 +121,10 @@ func (p *Provider) putSecret(space *namespace, name string, value []byte) error 
 			return store.NoSpace(err)
 		}
 	}
-	err := p.commit(func() { space.secrets[name] = slices.Clone(value) }, store.Change{Key: recordKey(secretKind, space.Name, name), Value: value})
+	err := p.commit(func() {
+		space.secrets[name] = slices.Clone(value)
+		p.changed(functionsPart)
+	}, store.Change{Key: recordKey(secretKind, space.Name, name), Value: value})
 	if err != nil {
 		return err
 	}

@@ -44,6 +44,12 @@ func (p *Provider) takeSnapshot() *snapshot {
 	state.Nodes, state.Communities, state.Plans = p.nodes, p.communities, maps.Clone(p.plans)
 	if p.stale&functionsPart != 0 {
 		state.Functions = maps.Clone(p.functions)
+		state.MissingSecrets = map[model.FunctionID][]string{}
+		for id, fn := range p.functions {
+			if missing := p.missingSecrets(fn); len(missing) > 0 {
+				state.MissingSecrets[id] = missing
+			}
+		}
 	}
 	if p.stale&instancesPart != 0 {
 		state.Instances = make([]model.Instance, 0, len(p.instances))
@@ -65,13 +71,14 @@ func (p *Provider) changed(what part) {
 	}
 }
 
-// SetNodes replaces the nodes. It fills in their QuotaPeriod, and marks their GPUs
+// SetNodes replaces the nodes. It fills in their well-known labels and QuotaPeriod, and marks their GPUs
 // as emulated on a machine that has none. The instances of a node that is left
 // out are killed, as if its power had been cut.
 func (p *Provider) SetNodes(nodes []model.Node) {
 	nodes = slices.SortedFunc(slices.Values(nodes), func(a, b model.Node) int { return cmp.Compare(a.Name, b.Name) })
 	for i := range nodes {
 		node := &nodes[i]
+		node.Labels = p.labelsOf(*node)
 		node.QuotaPeriod = p.config.CPUPeriod
 		if node.GPU != (model.Accelerator{}) && !p.config.hasGPU() {
 			node.GPU.Emulated = true

@@ -13,3 +13,16 @@ func TestAnEndlessLineIsSplitAndNothingIsLost(t *testing.T) {
 		t.Errorf("lines of %v bytes, want %v", lengths, want)
 	}
 }
+
+func TestALongLineIsSplitBetweenCharacters(t *testing.T) {
+	for _, character := range []string{"é", "€", "😀"} {
+		for _, start := range []string{"", "x", "xx", "xxx"} {
+			var pieces []string
+			line := start + strings.Repeat(character, 33_000)
+			ReadLines(strings.NewReader(line), func(piece string) { pieces = append(pieces, strings.ToValidUTF8(piece, "?")) })
+			if strings.Join(pieces, "") != line {
+				t.Errorf("%q and many %s come back changed", start, character)
+			}
+		}
+	}
+}
