@@ -179,7 +179,7 @@ func (e *evidence) blame() string {
 	case "":
 		return "Its instances have not yet reported where the time goes."
 	case Unanswered:
-		return fmt.Sprintf("The cause is that it does not answer: it has had %s under way for longer than that.", count(max(now.Overdue, 1), "request"))
+		return fmt.Sprintf("The cause is that it does not answer: it has %s under way, and already late.", count(max(now.Overdue, 1), "request"))
 	case Overload:
 		return fmt.Sprintf("The cause is overload: %d of %d were refused.", t.refused, t.completed)
 	case Errors:

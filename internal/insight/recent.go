@@ -99,7 +99,7 @@ func (r *recent) pace() pace {
 		if !r.inWindow(first) {
 			return steady
 		}
-		return pace{ticks: arriving, span: min(r.now.Sub(r.since), requestMemory), sparse: true}
+		return pace{ticks: arriving, span: min(max(r.now.Sub(r.since), window), requestMemory), sparse: true}
 	}
 	gap := last.end.Sub(first.end) / time.Duration(len(arriving)-1)
 	unbroken := len(arriving) >= windowTicks && r.inWindow(arriving[len(arriving)-windowTicks])

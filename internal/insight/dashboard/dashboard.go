@@ -7,6 +7,7 @@
 // use whatever login the browser has saved. The dashboard therefore never calls
 // /system/, and the browser never learns a login for it. It reads through
 // /ui/api/, which offers the status and the logs, and no way to change anything.
+// [WithCalls] adds calls to functions, which need no login anyway.
 package dashboard
 
 import (

@@ -1,7 +1,9 @@
 package dashboard
 
 import (
+	"context"
 	"fmt"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -39,5 +41,26 @@ func TestThePageHasAPolicyAndIsRevalidated(t *testing.T) {
 	handler.ServeHTTP(second, request)
 	if second.Code != http.StatusNotModified {
 		t.Errorf("a second GET gave %d, want 304", second.Code)
+	}
+}
+
+func TestTheRelayCallsOnlyFunctionsAndWithNoLogin(t *testing.T) {
+	gateway := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprint(w, "reached ", r.URL, r.Header.Get("Authorization"))
+	}))
+	defer gateway.Close()
+	handler := WithCalls(http.NotFoundHandler(), func(ctx context.Context) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "tcp", gateway.Listener.Addr().String())
+	})
+	for target, want := range map[string]string{
+		"/function/f?n=1": "/function/f?n=1", "/system/secrets": "", "/function/../system/secrets": "", "": "",
+	} {
+		request, reply := httptest.NewRequest(http.MethodPost, "/ui/api/call", nil), httptest.NewRecorder()
+		request.SetBasicAuth("admin", "hush")
+		request.Header.Set(callHeader, fmt.Sprintf(`{"method": "GET", "target": %q}`, target))
+		handler.ServeHTTP(reply, request)
+		if _, got, _ := strings.Cut(reply.Body.String(), "reached "); got != want {
+			t.Errorf("%q reached %q, want %q", target, got, want)
+		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -31,26 +32,34 @@ func newSite(t *testing.T, story func(*insighttest.World)) *site {
 	system := http.NewServeMux()
 	system.Handle("/system/neptune/", insighttest.Freeze(t, story))
 	system.HandleFunc("/system/logs", func(w http.ResponseWriter, r *http.Request) {
-		_ = json.NewEncoder(w).Encode(logs.Message{Instance: r.FormValue("name") + "-a0", Timestamp: time.Now(), Text: markup})
+		_ = json.NewEncoder(w).Encode(logs.Message{Instance: r.FormValue("name") + "-a0", Timestamp: time.Now(), Text: markup + " \x1b[1;31mred\x1b[0m\x1b[2K \x1b]0;title\aplain"})
 		_ = http.NewResponseController(w).Flush()
 		<-r.Context().Done()
 	})
 	gateway := http.NewServeMux()
-	gateway.Handle("/ui/", Handler(system))
 	gateway.HandleFunc("/function/", func(w http.ResponseWriter, r *http.Request) {
+		if to := r.Header.Get("X-Go-To"); to != "" {
+			http.Redirect(w, r, to, http.StatusFound)
+			return
+		}
 		body, _ := io.ReadAll(r.Body)
 		w.Header().Set("Content-Type", "text/html")
 		w.Header().Set("X-Neptune-Node", "a0")
 		fmt.Fprint(w, r.Method, " ", r.URL, " ", string(body), " ", markup)
 	})
 	s := &site{}
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	var server *httptest.Server
+	gateway.Handle("/ui/", WithCalls(Handler(system), func(ctx context.Context) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "tcp", server.Listener.Addr().String())
+	}))
+	server = httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if outage := s.outage.Load(); outage != nil {
 			(*outage)(w, r)
 			return
 		}
 		gateway.ServeHTTP(w, r)
 	}))
+	server.Start()
 	t.Cleanup(server.Close)
 	s.url = server.URL + "/ui/"
 	return s
@@ -65,6 +74,9 @@ func TestInBrowser(t *testing.T) {
 		{"overview", testOverview},
 		{"a function, by keyboard", testFunction},
 		{"a hundred nodes", testHundredNodes},
+		{"finding one of thirty nodes", testFindingANode},
+		{"functions in trouble", testTrouble},
+		{"the invoke box", testInvoke},
 		{"empty, disconnected and back", testEmptyAndOutage},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.test(browser, t) })
@@ -87,7 +99,7 @@ const (
 
 func testOverview(browser context.Context, t *testing.T) {
 	page := testbrowser.Open(browser, t, newSite(t, smallEdge).url)
-	page.Shows("#functions", "primes Missing target", "echo Serving", "broken.shop", markup)
+	page.Shows("#functions", "misses its 50 ms target", "Missing target", "echo Serving", "broken.shop", markup)
 	page.Shows("#timeline", "92% of its requests enter there", markup)
 	page.Shows("#warnings", "CPU is not enforced: "+markup)
 	page.Expect(markupTookEffect, "false")
@@ -136,7 +148,8 @@ func testFunction(browser context.Context, t *testing.T) {
 	page.Expect(`$$("#chart-cpu .event").some((e) => e.textContent.includes("primes on a0 grew"))`, "true")
 	page.Shows("#instances", "primes-a0 a0 Ready")
 	page.Shows("#routes", "b0 a0 100% 40 ms")
-	page.Shows("#logs", "primes-a0 "+markup)
+	page.Shows("#logs", "primes-a0 "+markup+" red plain")
+	page.Expect(`$("#logs .bad").textContent`, "red")
 
 	page.Eval(`$("#invoke").verb.focus()`)
 	page.Press("PO" + kb.Tab + "sum?n=3" + kb.Tab + kb.Tab + "hello")
@@ -165,7 +178,7 @@ func testHundredNodes(browser context.Context, t *testing.T) {
 	page.Expect(`$$("#map .node").length`, "100")
 	page.Expect(`$$("#map .node.lost").map((e) => e.dataset.node)`, "edge-42")
 	page.Expect(`$$("#map [tabindex='0']").length`, "1")
-	page.Shows("#functions tbody tr:first-child", "fn-119 Missing target")
+	page.Shows("#functions tbody tr:first-child", "fn-119 misses its 100 ms target")
 	page.Expect(`$("#map").offsetHeight < innerHeight`, "true")
 	page.Capture("hundred")
 	for _, width := range []int64{1440, 1100, 768, 360} {

@@ -82,3 +82,53 @@ func freshInstall(w *insighttest.World) {
 	w.AddCommunity("c0", "local")
 	w.Play(2)
 }
+
+// thirtyNodes has nodes at equal distances, give or take the jitter of a seed, and
+// two whose names differ only in the middle.
+func thirtyNodes(seed uint64) func(*insighttest.World) {
+	return func(w *insighttest.World) {
+		random := rand.New(rand.NewPCG(seed, seed))
+		w.Delay = func(a, b string) time.Duration {
+			jitter := time.Duration(random.Int64N(int64(ms)))
+			if a[:2] == b[:2] {
+				return 4*ms + jitter
+			}
+			return 40*ms + jitter
+		}
+		for c, city := range []string{"lisbon", "porto", "faro"} {
+			nodes := []string{city + "-warehouse-north-gateway-01", city + "-warehouse-south-gateway-01"}
+			for i := range 8 {
+				nodes = append(nodes, fmt.Sprint(city, "-", i))
+			}
+			w.AddCommunity(fmt.Sprint("c", c), nodes...)
+		}
+		w.Deploy("echo", nil, "porto-warehouse-south-gateway-01")
+		w.Deploy("primes", nil, "faro-3")
+		w.Play(2)
+	}
+}
+
+// troubles has a function in each kind of trouble, and one that is well.
+func troubles(w *insighttest.World) {
+	target := map[string]string{"neptune.response-time": "100ms"}
+	w.AddCommunity("c0", "a0", "b0")
+	w.Deploy("deaf", target, "b0")
+	w.Edit(func(s *model.State) {
+		s.Instances[0].Ready, s.Instances[0].Awaiting = false, "nothing listens on its port"
+	})
+	w.Deploy("hangs", target, "a0")
+	w.Deploy("rare", target, "a0")
+	w.Update(w.Deploy("updated", target, "a0"), "updated:2", "exited with status 1: no such table")
+	w.Deploy("well", map[string]string{"neptune.response-time": "100ms", "com.openfaas.scale.min": "2"}, "b0")
+	steady := []insighttest.Calls{
+		{Function: "updated", From: "a0", Rate: 5, Handling: ms},
+		{Function: "well", From: "b0", Rate: 20, Handling: 20 * ms, CPU: 15 * ms, Waited: 2 * ms, Granted: 200},
+	}
+	for range 5 {
+		w.Play(1, append(steady, insighttest.Calls{Function: "rare", From: "a0", Rate: 1, Handling: 3000 * ms})...)
+		w.Play(29, steady...)
+	}
+	w.Play(13, append(steady,
+		insighttest.Calls{Function: "hangs", From: "a0", Rate: 1, Hung: true},
+		insighttest.Calls{Function: "deaf", From: "a0", Rate: 1, Unserved: true})...)
+}

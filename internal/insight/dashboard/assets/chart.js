@@ -5,9 +5,12 @@ import * as format from "./format.js";
 import { legend, toneOf } from "./parts.js";
 
 const HEIGHT = 150;
-const MARGIN = { left: 54, right: 6, top: 8, bottom: 20 };
+const MARGIN = { left: 62, right: 6, top: 8, bottom: 20 };
 
-/** Returns the path of a series and of the area below it. A value of undefined leaves a gap. */
+/**
+ * Returns the path of a series and of the area below it. A value of undefined leaves
+ * a gap, which the path "across" bridges. Runs too short to see are listed as lone.
+ */
 function trace(points, value, x, y) {
   const runs = [[]];
   for (const point of points) {
@@ -19,6 +22,8 @@ function trace(points, value, x, y) {
   const line = (run) => `M${run.join("L")}h0`;
   return {
     line: drawn.map(line).join(""),
+    across: drawn.slice(1).map((run, i) => `M${drawn[i].at(-1)}L${run[0]}`).join(""),
+    lone: drawn.filter((run) => run.at(-1)[0] - run[0][0] < 6).flat(),
     area: drawn.map((run) => `${line(run)}V${y(0)}H${run[0][0]}z`).join(""),
   };
 }
@@ -34,9 +39,9 @@ export function sparkline(points, tone, value, least) {
   if (points.length < 2) return undefined;
   const top = Math.max(least, ...points.map((point) => value(point) ?? 0));
   const [first, last] = [points[0]?.t, points.at(-1)?.t];
-  const { line, area } = trace(points, value, (t) => 100 * (t - first) / (last - first || 1), (v) => 39 - 36 * v / top);
+  const { line, across, area } = trace(points, value, (t) => 100 * (t - first) / (last - first || 1), (v) => 39 - 36 * v / top);
   return svg(`svg.spark.${tone}`, { viewBox: "0 0 100 40", preserveAspectRatio: "none", "aria-hidden": "true" },
-    svg("path.area", { d: area }), svg("path.line", { d: line }));
+    svg("path.area", { d: area }), svg("path.line", { d: line + across }));
 }
 
 export class Chart {
@@ -75,8 +80,8 @@ export class Chart {
 
     const distance = (point) => Math.abs(x(point.t) - this.#pointer);
     const pointed = this.#pointer >= left && points.length > 0 && points.reduce((a, b) => (distance(b) < distance(a) ? b : a));
-    const shown = pointed || points.at(-1);
     const readings = series.map(({ label, tone, value }) => {
+      const shown = pointed || points.findLast((point) => value(point) !== undefined);
       const v = shown && value(shown);
       return [tone, `${label} ${v === undefined ? "–" : write(v)}`];
     });
@@ -91,8 +96,9 @@ export class Chart {
           svg("text", { x: left, y: HEIGHT - 3 }, `${format.span(reach)} ago`),
           svg("text", { x: right, y: HEIGHT - 3, "text-anchor": "end" }, pointed ? format.clock(pointed.t * 1000) : "now")),
         series.map(({ tone, value, filled }) => {
-          const { line, area } = trace(points, value, x, y);
-          return svg(`g.${tone}`, filled && svg("path.area", { d: area }), svg("path.line", { d: line }));
+          const { line, across, lone, area } = trace(points, value, x, y);
+          return svg(`g.${tone}`, filled && svg("path.area", { d: area }), svg("path.line", { d: line }),
+            svg("path.line.across", { d: across }), lone.map(([cx, cy]) => svg("circle.lone", { cx, cy, r: 3.5 })));
         }),
         svg("g.target", mark && [
           svg("line", { x1: left, x2: right, y1: y(mark.value), y2: y(mark.value) }),

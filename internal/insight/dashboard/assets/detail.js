@@ -8,7 +8,7 @@ import { InvokeBox } from "./invoke.js";
 import { delaysOf } from "./layout.js";
 import { LogView } from "./logs.js";
 import { EdgeMap } from "./map.js";
-import { bar, empty, health, legend, pill, table, timeline } from "./parts.js";
+import { cpuGauge, cpuWait, empty, healthPill, legend, pill, table, timeline } from "./parts.js";
 
 const REACH = { "5m": 300, "1h": 3600, "24h": 86400 };
 
@@ -26,7 +26,7 @@ export class Detail {
   #data;
   #map = new EdgeMap($("#function-map"));
   #logs = new LogView($("#logs"), $("#logs-state"));
-  #invoke = new InvokeBox($("#invoke"), $("#reply-head"), $("#reply"));
+  #invoke = new InvokeBox($("#invoke"), $("#reply-head"), $("#reply-headers"), $("#reply"));
   #time = new Chart($("#chart-time"), {
     title: "Response time", write: format.millis, least: 1,
     series: [
@@ -39,17 +39,21 @@ export class Detail {
       title: "CPU", write: format.cpu, least: 20,
       series: [
         { label: "wanted", tone: "warn", value: (p) => p.wantedMillis },
-        { label: "limit", tone: "cpu", value: (p) => p.cpuMillis },
+        { label: "reserved", tone: "cpu", value: (p) => p.cpuMillis },
         { label: "used", tone: "quiet", value: (p) => p.usedMillis, filled: true },
       ],
     }),
+    new Chart($("#chart-wait"), {
+      title: "Waiting for CPU", write: (ms) => `${Math.round(ms)} ms/s`, least: 100,
+      series: [{ label: "waited", tone: "warn", value: (p) => p.waitedMillis, filled: true }],
+    }),
     new Chart($("#chart-rate"), {
-      title: "Requests", write: (rate) => `${format.rate(rate)}/s`, least: 1,
+      title: "Requests", write: (rate) => `${format.rate(rate)}/s`, least: 0.1,
       series: [{ label: "arriving", tone: "traffic", value: (p) => p.requestsPerSecond, filled: true }],
     }),
     new Chart($("#chart-late"), {
       title: "Violations", write: format.share, least: 0.1,
-      series: [{ label: "late or failed", tone: "bad", value: answered("violations"), filled: true }],
+      series: [{ label: "late or failed", tone: "bad", value: (p) => (p.requests ? p.violations : undefined), filled: true }],
     }),
   ];
 
@@ -99,8 +103,8 @@ export class Detail {
     const fn = explanation.function;
     const now = Date.parse(status.at) / 1000;
     render($("#name"), fn.name, fn.namespace !== status.defaultNamespace && html("span.muted", `.${fn.namespace}`));
-    render($("#facts"), pill(...health(fn)),
-      html("span.muted", [fn.image, format.bytes(fn.memoryBytes), format.count(fn.invocations, "invocation")].join(" · ")));
+    render($("#facts"), healthPill(fn),
+      html("span.muted", [fn.servingImage ? `${fn.servingImage} serves, not ${fn.image}` : fn.image, format.bytes(fn.memoryBytes), format.count(fn.invocations, "invocation")].join(" · ")));
     render($("#verdict"), verdict(explanation));
     const data = { points: history.points, now, reach: REACH[range], events: events.filter((event) => event.reason !== "Rerouted") };
     this.#time.show({ ...data, mark: fn.targetMillis ? { label: "target", value: fn.targetMillis } : undefined });
@@ -120,7 +124,10 @@ function verdict({ summary, advice, breakdown, function: fn }) {
   return html("div.verdict",
     html("div",
       html("p.summary", summary),
-      html("ul", (fn.problems ?? []).slice(0, 5).map((text) => html("li.alarm", text)), advice.map((text) => html("li", text)))),
+      html("ul",
+        (fn.problems ?? []).filter((text) => !summary.includes(text)).slice(0, 5).map((text) => html("li.alarm", text)),
+        fn.notes?.map((text) => html("li.tinted.warn", text)),
+        advice.map((text) => html("li", text)))),
     total > 0 && html("div",
       html("span.muted", "Where a mean request spends its time"),
       svg("svg.stack", { "aria-hidden": "true" }, breakdown.map((part, i) =>
@@ -139,19 +146,20 @@ function instances(fn, now) {
   if (!fn.instances.length) return empty(fn.phase === "asleep" ? "Scaled to zero" : "No instances");
   const state = (i) => {
     if (i.stopping || i.retiring) return pill("quiet", i.stopping ? "Stopping" : "Draining");
-    if (i.ready) return pill("good", "Ready");
+    if (i.ready) return i.outdated ? pill("warn", "Previous version") : pill("good", "Ready");
     return i.problem ? pill("bad", "Failing") : pill("quiet", "Starting");
   };
-  const most = Math.max(...fn.instances.map((i) => i.meanCpuMillis));
-  const columns = [["Instance"], ["Node"], ["State"], ["CPU"], ...["Memory", "Req/s", "Restarts", "Age"].map((title) => [title, "number roomy"])];
+  const remark = (i) => (i.overdrawn ? "flooded: it yields the CPU reserved for its neighbours" : i.problem ? undefined : i.awaiting);
+  const most = Math.max(...fn.instances.map((i) => Math.max(i.meanCpuMillis, i.usedMillis)));
+  const columns = [
+    ["Instance", "lead"], ["Node"], ["State"], ["CPU used / reserved"], ...["CPU wait", "Memory", "Req/s", "Restarts", "Age"].map((title) => [title, "number"]),
+  ];
   return table(columns, fn.instances.map((i) => [
     i.id,
-    [html("code", i.id), (i.problem || i.stalled) && html("div.problem", i.problem || i.stalled)],
+    [html("code", i.id), (i.problem || i.stalled) && html("div.problem", i.problem || i.stalled), remark(i) && html("div.problem.note", remark(i))],
     [i.node, i.device === "gpu" && [" ", pill("gpu", "GPU")]],
     state(i),
-    html("div.gauge", { title: `wants ${format.cpu(i.wantedMillis)}, granted ${format.cpu(i.grantedMillis)}` },
-      bar([["cpu.pale", i.meanCpuMillis / most], ["cpu", i.usedMillis / most]]),
-      html("span", format.cpu(i.usedMillis), html("span.muted", ` / ${format.cpu(i.meanCpuMillis)}`))),
+    cpuGauge(i.usedMillis, i.meanCpuMillis, most), cpuWait(i.waitedMillis),
     format.bytes(i.memoryBytes), format.rate(i.requestsPerSecond), i.restarts, format.age(i.created, now),
   ]));
 }

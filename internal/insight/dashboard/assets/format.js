@@ -2,7 +2,8 @@
 
 const short = (x) => (x >= 10 ? Math.round(x) : +x.toFixed(1)).toLocaleString("en");
 
-export const rate = short;
+/** Keeps enough digits to tell a seldom called function from an idle one. */
+export const rate = (x) => (x > 0 && x < 1 ? String(+x.toPrecision(2)) : short(x));
 
 export const millis = (ms) => (ms >= 1000 ? `${short(ms / 1000)} s` : `${short(ms)} ms`);
 
@@ -30,9 +31,33 @@ export const age = (time, now) => span((Date.parse(now) - Date.parse(time)) / 10
 export const clip = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 /** Cuts the middle, since the names of nodes tend to differ at their ends. */
-export function squeeze(text, most) {
+function squeeze(text, most) {
   const head = Math.floor((most - 1) / 2);
   return text.length > most ? `${text.slice(0, head)}…${text.slice(head + 1 - most)}` : text;
+}
+
+/** Returns a map from names to labels of at most so many characters, no two alike. */
+export function labels(names, most) {
+  const result = new Map();
+  for (const [label, alike] of Map.groupBy(names, (name) => squeeze(name, most))) {
+    if (alike.length === 1) {
+      result.set(alike[0], label);
+      continue;
+    }
+    // These differ only in the middle, so that is the part to show.
+    let from = 0;
+    while (alike.every((name) => name[from] === alike[0][from])) from++;
+    const word = alike[0].slice(0, from).search(/[a-z0-9]*$/);
+    alike.forEach((name) => result.set(name, `${name.slice(0, 2)}…${name.slice(from - word < most - 3 ? word : from)}`.slice(0, most)));
+  }
+  for (const alike of Map.groupBy(names, (name) => result.get(name)).values()) {
+    if (alike.length === 1) continue;
+    for (const name of alike) {
+      const number = `#${names.indexOf(name) + 1}`;
+      result.set(name, clip(result.get(name), most - number.length) + number);
+    }
+  }
+  return result;
 }
 
 export const some = (names, most) =>

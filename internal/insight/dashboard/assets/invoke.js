@@ -6,17 +6,21 @@ import * as format from "./format.js";
 import { pill } from "./parts.js";
 
 const MOST_TEXT = 64 * 1024;
+const FIELDS = ["verb", "path", "headers", "payload"];
+const CALL_HEADER = "X-Neptune-Call";
 
 export class InvokeBox {
   #form;
   #head;
+  #headers;
   #body;
   #id;
   #call; // aborts the call under way
+  #drafts = new Map(); // what was typed for each function
 
-  constructor(form, head, body) {
-    [this.#form, this.#head, this.#body] = [form, head, body];
-    form.verb.addEventListener("change", () => (form.payload.hidden = form.verb.value === "GET"));
+  constructor(form, head, headers, body) {
+    [this.#form, this.#head, this.#headers, this.#body] = [form, head, headers, body];
+    form.verb.addEventListener("change", () => this.#offerBody());
     form.addEventListener("submit", (event) => {
       event.preventDefault();
       if (this.#call) this.#call.abort();
@@ -26,18 +30,30 @@ export class InvokeBox {
 
   /** Points the box at a function, or at none, and drops the last reply. */
   aim(id) {
+    const form = this.#form;
     this.#call?.abort();
+    if (this.#id) this.#drafts.set(this.#id, FIELDS.map((name) => form[name].value));
+    form.reset();
+    this.#drafts.get(id)?.forEach((value, i) => (form[FIELDS[i]].value = value));
     this.#id = id;
-    this.#body.hidden = true;
-    render(this.#head, "The request enters at the node that serves this page.");
+    this.#offerBody();
+    this.#clear("The request enters at the node that serves this page.");
+  }
+
+  #offerBody() {
+    this.#form.payload.hidden = ["GET", "HEAD"].includes(this.#form.verb.value);
+  }
+
+  #clear(note) {
+    this.#body.hidden = this.#headers.hidden = true;
+    render(this.#head, note);
   }
 
   async #send() {
     const [id, call] = [this.#id, new AbortController()];
     this.#call = call;
     this.#form.send.textContent = "Cancel";
-    this.#body.hidden = true;
-    render(this.#head, "Waiting for the reply…");
+    this.#clear("Waiting for the reply…");
     try {
       await this.#exchange(id, call.signal);
     } catch (error) {
@@ -49,21 +65,15 @@ export class InvokeBox {
   }
 
   async #exchange(id, signal) {
-    const { verb, path, payload } = this.#form;
+    const { verb, path, headers, payload } = this.#form;
     const root = address(`../function/${encodeURIComponent(id)}`).href;
     const url = new URL(root + path.value.trim().replace(/^(?=[^/?])/, "/"));
     if (!url.href.startsWith(root)) throw new Error("the path leads out of the function");
+    const request = { method: verb.value, headers: readHeaders(headers.value), body: payload.hidden ? undefined : payload.value, signal };
 
     const start = performance.now();
-    const reply = await fetch(url, {
-      method: verb.value, body: verb.value === "GET" ? undefined : payload.value,
-      credentials: "omit", redirect: "manual", cache: "no-store", signal,
-    });
-    if (reply.type === "opaqueredirect") return render(this.#head, pill("quiet", "Redirect"), " which is not followed");
-    const [node, device] = ["Node", "Device"].map((name) => reply.headers.get(`X-Neptune-${name}`));
-    render(this.#head, pill(reply.ok ? "good" : "bad", `${reply.status} ${reply.statusText}`),
-      html("span", ` in ${format.millis(performance.now() - start)}`, node && ` from ${node}`, device === "gpu" && " (GPU)"));
-
+    const reply = (await callByRelay(url, request)) ?? (await callDirectly(url, request));
+    this.#showHead(reply, performance.now() - start);
     let text = "";
     for await (const piece of pieces(reply)) {
       text += piece;
@@ -72,4 +82,41 @@ export class InvokeBox {
       if (text.length > MOST_TEXT) return;
     }
   }
+
+  #showHead({ status, headers }, millis) {
+    const [node, device, location] = ["x-neptune-node", "x-neptune-device", "location"]
+      .map((wanted) => headers.find(([name]) => name.toLowerCase() === wanted)?.[1]);
+    render(this.#head, pill({ 2: "good", 3: "quiet" }[status[0]] ?? "bad", status),
+      html("span", location && [" to ", html("code", location)], ` in ${format.millis(millis)}`, node && ` from ${node}`, device === "gpu" && " (GPU)"));
+    this.#headers.hidden = !headers.length;
+    this.#headers.querySelector("pre").textContent = headers.map((header) => header.join(": ")).join("\n");
+  }
+}
+
+/** Reads lines of "Name: value" as pairs. */
+function readHeaders(text) {
+  return text.split("\n").filter((line) => line.trim()).map((line) => {
+    const [, name, value] = line.match(/^\s*([\w!#$%&'*+.^`|~-]+)\s*:(.*)$/) ?? [];
+    if (!name) throw new Error(`“${format.clip(line, 40)}” is not a header: write Name: value`);
+    return [name, value.trim()];
+  });
+}
+
+/** Returns {status, headers, body}, or nothing if the gateway has no relay and so made no call. */
+async function callByRelay(url, { method, headers, body, signal }) {
+  const target = url.pathname.slice(address("..").pathname.length - 1) + url.search;
+  const reply = await fetch(address("api/call"), {
+    method: "POST", headers: { [CALL_HEADER]: encodeURIComponent(JSON.stringify({ method, target, headers })) }, body, signal,
+  });
+  if (reply.status === 405) return undefined;
+  if (!reply.headers.has(CALL_HEADER)) throw new Error((await reply.text()).trim());
+  const outcome = JSON.parse(decodeURIComponent(reply.headers.get(CALL_HEADER)));
+  const pairs = Object.entries(outcome.headers).flatMap(([name, values]) => values.map((value) => [name, value]));
+  return { status: outcome.status, headers: pairs, body: reply.body };
+}
+
+async function callDirectly(url, request) {
+  const reply = await fetch(url, { ...request, credentials: "omit", redirect: "manual", cache: "no-store" });
+  const status = reply.type === "opaqueredirect" ? "3xx Redirect (curl -i shows where to)" : `${reply.status} ${reply.statusText}`;
+  return { status, headers: [...reply.headers], body: reply.body };
 }

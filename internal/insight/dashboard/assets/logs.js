@@ -1,5 +1,6 @@
 // Follows a function's output.
 
+import { coloured } from "./ansi.js";
 import { open, pieces } from "./api.js";
 import { html } from "./dom.js";
 import * as format from "./format.js";
@@ -58,7 +59,7 @@ export class LogView {
     const box = this.#lines;
     const atEnd = box.scrollHeight - box.scrollTop - box.clientHeight < 24;
     box.append(...messages.map(({ timestamp, instance, text }) =>
-      html("div", html("span.muted", `${format.clock(timestamp)} ${instance} `), format.clip(text.trimEnd(), 4000))));
+      html("div", html("span.muted", `${format.clock(timestamp)} ${instance} `), coloured(format.clip(text.trimEnd(), 20000)))));
     while (box.childElementCount > MOST_LINES) box.firstChild.remove();
     if (atEnd) box.scrollTop = box.scrollHeight;
   }

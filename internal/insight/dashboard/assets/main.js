@@ -26,8 +26,10 @@ function navigate() {
   document.title = page.title;
   if (previous) {
     page.draw();
-    page.element.querySelector("h1").focus();
-    scrollTo(0, 0);
+    if (!page.resume?.()) {
+      page.element.querySelector("h1").focus();
+      scrollTo(0, 0);
+    }
   }
   refresh();
 }
@@ -84,6 +86,7 @@ $("#theme").addEventListener("click", () => {
 });
 setTheme(localStorage.getItem("neptune-theme") ?? "auto");
 
+history.scrollRestoration = "manual"; // the browser would scroll before the page has changed
 addEventListener("hashchange", navigate);
 addEventListener("resize", () => page.draw());
 document.addEventListener("visibilitychange", () => document.hidden || refresh());

@@ -5,6 +5,7 @@ import * as format from "./format.js";
 import { backbone, delaysOf, layOut, nearest } from "./layout.js";
 import { empty, legend } from "./parts.js";
 import { labeller, route, straight } from "./paths.js";
+import { steadied } from "./steady.js";
 
 const MOST_FLOWS = 150;
 
@@ -16,6 +17,7 @@ export class EdgeMap {
   #element;
   #status;
   #fn;
+  #found; // the nodes that match the filter, if there is one
   #layout;
   #laidOutFor;
   #pointed; // the node under the pointer or the keyboard's focus
@@ -31,9 +33,9 @@ export class EdgeMap {
     element.addEventListener("keydown", (event) => this.#press(event));
   }
 
-  /** Draws the whole platform, or one function's instances and traffic. */
-  show(status, fn) {
-    [this.#status, this.#fn] = [status, fn];
+  /** Draws the whole platform, or one function's instances and traffic, and marks the found nodes. */
+  show(status, fn, found) {
+    [this.#status, this.#fn, this.#found] = [status, fn, found];
     this.#draw();
   }
 
@@ -56,13 +58,9 @@ export class EdgeMap {
 
   /** Lays the map out again only when its shape has changed, so that jitter never moves it. */
   #arrange(groups, delay, width) {
-    const shape = JSON.stringify([groups, width]);
-    const delays = groups.flatMap(({ nodes }) => nodes.flatMap((a, i) => nodes.slice(i + 1).map((b) => delay(a, b) ?? -99)));
-    const moved = (ms, i) => Math.abs(ms - this.#laidOutFor.delays[i]) > 5 + 0.3 * ms;
-    if (shape !== this.#laidOutFor?.shape || delays.some(moved)) {
-      this.#layout = layOut(groups, delay, width);
-      this.#laidOutFor = { shape, delays };
-    }
+    const steady = steadied(groups.flatMap((group) => group.nodes).sort(), delay);
+    const shape = JSON.stringify([groups, width, steady.shape]);
+    if (shape !== this.#laidOutFor) [this.#layout, this.#laidOutFor] = [layOut(groups, steady.delay, width), shape];
     return this.#layout;
   }
 
@@ -82,7 +80,13 @@ export class EdgeMap {
       .sort((a, b) => b.requestsPerSecond - a.requestsPerSecond).slice(0, MOST_FLOWS)
       .sort((a, b) => `${a.from} ${a.to}`.localeCompare(`${b.from} ${b.to}`));
 
-    const nodes = new Map(status.nodes.map((node) => [node.name, { ...node, entering: 0, hosts: [] }]));
+    const labels = format.labels([...places.keys()].sort(), Math.floor(size.w / 6.4));
+    const nodes = new Map(status.nodes.map((node) => {
+      const found = this.#found?.has(node.name);
+      // The few that were looked for are worth their whole names.
+      const label = found && this.#found.size <= 2 ? node.name : labels.get(node.name);
+      return [node.name, { ...node, label, found, entering: 0, hosts: [] }];
+    }));
     for (const flow of flows) nodes.get(flow.from).entering += flow.requestsPerSecond;
     // Coarsely, so that names do not swap places at every refresh.
     const byRate = (a, b) => Math.round(Math.log2(1 + b.traffic.requestsPerSecond)) - Math.round(Math.log2(1 + a.traffic.requestsPerSecond));
@@ -167,7 +171,7 @@ function stream({ from, to, requestsPerSecond }, layout, findSpot, busiest, poin
     ]);
 }
 
-/** A node: one ring each for CPU, memory and GPU. Solid is used, and pale is granted or reserved. */
+/** A node: one ring each for CPU, memory and GPU. Solid is used, and pale is reserved. */
 function dial(node, { x, y }, size, busiest, fn, tabStop) {
   const { r } = size;
   const { cpu, memory, gpu } = node;
@@ -186,7 +190,7 @@ function dial(node, { x, y }, size, busiest, fn, tabStop) {
   const instances = fn ? own.length : node.instances;
   const granted = fn ? format.sum(own, (instance) => instance.meanCpuMillis) : cpu.grantedMillis;
   const note = instances ? `${format.cpu(granted)} of ${format.cpu(cpu.capacityMillis)}` : `${format.cpu(Math.max(cpu.capacityMillis - cpu.grantedMillis, 0))} free`;
-  return svg(`g.node.${state}`, {
+  return svg(`g.node.${state}.${{ true: "found", false: "passed" }[node.found] ?? ""}`, {
     "data-key": node.name, "data-node": node.name, class: fn && !instances && "bare",
     transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`, tabindex: tabStop ? 0 : -1, role: "img",
     "aria-label": `${node.name}: ${facts(node).map((fact) => fact.join(" ")).join("; ")}`,
@@ -196,12 +200,13 @@ function dial(node, { x, y }, size, busiest, fn, tabStop) {
     large && current(`M0 ${-r - 27}V${-r - 5}`, thickness(node.entering, busiest, size)),
     size.name !== "small" && svg("text.rate", { y: large ? -r - 34 : -r - 9 }, `${format.rate(node.entering)}${large ? " req/s" : "/s"}`),
   ]),
+  node.found && svg("circle.halo", { r: r + 6 }),
   svg("circle.face", { r: r + 2 }),
   ring("cpu", 0, cpu.grantedMillis / cpu.capacityMillis, cpu.usedMillis / cpu.capacityMillis),
   ring("memory", 1, memory.reservedBytes / memory.capacityBytes, memory.usedBytes / memory.capacityBytes),
   gpu && ring("gpu", 2, gpu.reservedBytes / gpu.capacityBytes, gpu.busy),
   svg("text.count", { dy: "0.35em" }, node.reachable ? (!gpu || large) && instances > 0 && instances : "×"),
-  svg("text.name", { y: r + (large ? 22 : 15) }, format.squeeze(node.name, Math.floor(size.w / 6.4))),
+  svg("text.name", { y: r + (large ? 22 : 15) }, node.label),
   large && svg("text.note", { y: r + 37 }, node.reachable ? note : "no answer"),
   large && svg("text.hosts", { y: r + 52 }, format.clip(format.some(names, names.join(", ").length <= 24 ? names.length : 2), 24)));
 }
@@ -213,7 +218,8 @@ function facts(node) {
     !node.reachable && ["State", "does not answer"],
     node.cordoned && ["State", "cordoned"],
     cpu.contended && ["State", `contended: ${format.cpu(cpu.wantedMillis)} wanted`],
-    ["CPU", of(format.cpu, cpu.usedMillis, cpu.grantedMillis, "granted", cpu.capacityMillis)],
+    ["CPU", of(format.cpu, cpu.usedMillis, cpu.grantedMillis, "reserved", cpu.capacityMillis)],
+    cpu.waitedMillis > 0 && ["CPU wait", `${cpu.waitedMillis} ms a second`],
     ["Memory", of(format.bytes, memory.usedBytes, memory.reservedBytes, "reserved", memory.capacityBytes)],
     gpu && [gpu.emulated ? "GPU (emulated)" : "GPU",
       `${format.share(gpu.busy)} busy, ${format.bytes(gpu.reservedBytes)} reserved of ${format.bytes(gpu.capacityBytes)}`],

@@ -3,9 +3,6 @@
 import { html, svg } from "./dom.js";
 import * as format from "./format.js";
 
-/** The share of violations above which a target counts as missed, as on the server. */
-export const MISSED = 0.05;
-
 export const idOf = (fn) => `${fn.name}.${fn.namespace}`;
 
 export const linkTo = (id) => `#/functions/${encodeURIComponent(id)}`;
@@ -16,16 +13,17 @@ export const pill = (tone, text) => html(`span.pill.${tone}`, text);
 
 export const legend = (entries) => entries.map(([tone, text]) => html(`span.key.${tone}`, text));
 
-/** Sums up a function as a tone and a word or two. */
-export function health(fn) {
-  if (fn.phase === "failing") return ["bad", "Failing"];
-  if (fn.phase === "unplaced") return ["bad", "Unplaced"];
-  if (fn.phase !== "ready") return ["quiet", fn.phase[0].toUpperCase() + fn.phase.slice(1)];
-  if (fn.traffic.violations > MISSED) return ["bad", fn.targetMillis ? "Missing target" : "Errors"];
-  if (fn.problems?.length) return ["warn", "Degraded"];
-  if (!fn.traffic.requestsPerSecond) return ["quiet", "Idle"];
-  return ["good", fn.targetMillis ? "On target" : "Serving"];
-}
+/** The server judges a function's health, and names its level as the page names tones. */
+export const healthPill = ({ health }) => html(`span.pill.${health.level}`, { title: health.summary }, health.label);
+
+export const inTrouble = ({ health }) => health.level === "bad" || health.level === "warn";
+
+/** CPU in use over what is reserved, which it may well exceed, on a scale that ends at most. */
+export const cpuGauge = (used, reserved, most) => html("div.gauge",
+  bar([["cpu.pale", reserved / most], ["cpu", used / most]]),
+  html("span", format.cpu(used), html("span.muted", ` / ${format.cpu(reserved)}`)));
+
+export const cpuWait = (ms) => (ms ? `${ms} ms/s` : "–");
 
 /** A bar of overlaid [tone, share] parts, with an optional mark at a share. */
 export function bar(parts, mark) {
@@ -41,12 +39,12 @@ export function table(columns, rows) {
   return html("table",
     html("thead", html("tr", columns.map(([title, style]) => html("th", { scope: "col", class: style }, title)))),
     html("tbody", rows.map(([key, ...cells]) =>
-      html("tr", { "data-key": key }, cells.map((cell, i) => html("td", { class: columns[i][1] }, cell))))));
+      html("tr", { "data-key": key }, cells.map((cell, i) => html("td", { class: columns[i][1], "data-label": columns[i][0] }, cell))))));
 }
 
 const TONES = {
   Started: "good", NodeBack: "good", Rerouted: "traffic", Regrouped: "memory", Resized: "cpu",
-  Failed: "bad", NodeLost: "bad", Unplaced: "warn", Overloaded: "warn",
+  Failed: "bad", NodeLost: "bad", Unplaced: "warn", Overloaded: "warn", Misconfigured: "warn",
 };
 
 export const toneOf = (event) => TONES[event.reason] ?? "quiet";
