@@ -106,9 +106,9 @@ func (g *Gateway) Drain() {
 	g.public.Drain()
 }
 
-// Shutdown stops accepting, and waits for the requests under way. When ctx ends
-// it cuts off what is left, and returns the context's error. Peers are served
-// for as long as clients are.
+// Shutdown stops accepting, closes event streams and WebSockets in good order, and
+// waits for the requests under way. When ctx ends it cuts off what is left, and
+// returns the context's error. Peers are served for as long as clients are.
 func (g *Gateway) Shutdown(ctx context.Context) error {
 	g.Drain()
 	g.stop()

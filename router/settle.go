@@ -18,9 +18,9 @@ const (
 // ended, event streams and tunnels aside, and reports whether no later call is
 // under way either. The router goes on serving.
 //
-// It cuts a call short when its function's grace period has passed since the
-// first Settle, or when ctx ends. The caller gets a 502, or a 503 if the function
-// has not been called.
+// It cuts a call short when its function's grace period has passed, both since
+// the first Settle and since the call arrived, or when ctx ends. The caller gets a
+// 502, or a 503 if the function has not been called.
 func (r *Router) Settle(ctx context.Context) (idle bool) {
 	began := time.Now()
 	for now := began; ; now = time.Now() {
@@ -51,7 +51,7 @@ func (r *Router) cutExpired(moment, now time.Time, all bool) (earlier, later int
 			} else {
 				earlier++
 			}
-			if x.Err() == nil && (all || now.Sub(r.stopping) >= r.grace(e.route)) {
+			if x.Err() == nil && (all || min(now.Sub(r.stopping), now.Sub(x.Start)) >= r.grace(e.route)) {
 				x.Interrupt()
 				r.config.Log.Warn("cutting a call short at shutdown", "function", f.name, "age", now.Sub(x.Start).Round(time.Millisecond))
 			}

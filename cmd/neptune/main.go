@@ -2,28 +2,17 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/faas-neptune/faas-neptune/internal/assembly/systemd"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/version"
 )
 
 func main() {
-	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
-		signals = append(signals, syscall.SIGHUP)
-	}
-	ctx, stop := signal.NotifyContext(context.Background(), signals...)
-	// The first signal starts a graceful shutdown. A second one ends the process.
-	context.AfterFunc(ctx, stop)
-	err := rootCommand().ExecuteContext(ctx)
-	stop()
-	if err != nil {
+	if err := rootCommand().ExecuteContext(signalContext()); err != nil {
 		fmt.Fprintln(os.Stderr, "neptune:", err)
 		os.Exit(1)
 	}
@@ -38,10 +27,20 @@ func rootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(
-		upCommand(), demoCommand(),
+		inScope(upCommand()), inScope(demoCommand()),
 		statusCommand(), explainCommand(), suggestCommand(), doctorCommand(), versionCommand(),
-		planCommand(), benchCommand(), simulateCommand(),
+		planCommand(), inScope(benchCommand()), simulateCommand(),
 		clusterCommand(), functionCommand(), lpSolveCommand(),
 	)
 	return root
+}
+
+// inScope gets a command that runs functions as processes a cgroup to limit them in.
+func inScope(cmd *cobra.Command) *cobra.Command {
+	cmd.PreRun = func(cmd *cobra.Command, _ []string) {
+		if runtime := cmd.Flag("runtime"); runtime == nil || runtime.Value.String() != "docker" {
+			systemd.EnterScope(cmd.Context())
+		}
+	}
+	return cmd
 }

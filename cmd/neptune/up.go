@@ -1,22 +1,24 @@
 package main
 
 import (
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/netip"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/faas-neptune/faas-neptune/internal/assembly/standalone"
+	"github.com/faas-neptune/faas-neptune/internal/assembly/systemd"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/manifest"
+	"github.com/faas-neptune/faas-neptune/internal/transport/certificate"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local"
 )
 
-// upFlags holds the flags that need reading before they go into an standalone.Config.
+// upFlags holds the flags that need reading before they go into a standalone.Config.
 type upFlags struct {
 	topology, stack, runtime string
 	tlsCert, tlsKey          string
@@ -34,7 +36,8 @@ func upCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "up",
 		Short: "Run the platform on this machine",
-		Long: `Run the platform on this machine, until it is interrupted.
+		Long: `Run the platform on this machine, until it is interrupted. Calls under way then
+get their grace period, unless a second interrupt follows.
 
 With no topology it is one node with the machine's resources. With one, every
 node gets a gateway, and the links between them add their delay for real.
@@ -49,14 +52,14 @@ Functions, secrets and queued calls are kept in the data directory.`,
   neptune up --bind 0.0.0.0 --tls-cert cert.pem --tls-key key.pem`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := flags.fill(&c); err != nil {
-				return err
-			}
 			level := slog.LevelInfo
 			if flags.verbose {
 				level = slog.LevelDebug
 			}
 			c.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+			if err := errors.Join(flags.fill(&c), takeSockets(cmd, &c)); err != nil {
+				return err
+			}
 			c.Planner.LPSolve = lpSolveArgs()
 			e, err := standalone.Start(cmd.Context(), c)
 			if err != nil {
@@ -80,7 +83,7 @@ Functions, secrets and queued calls are kept in the data directory.`,
 	f.DurationVar(&c.CommunityPeriod, "community-period", time.Minute, "the longest time between two placements")
 	f.DurationVar(&c.TopologyPeriod, "topology-period", 10*time.Minute, "how often communities are checked against the delays")
 	f.DurationVar(&c.Timeout, "timeout", time.Minute, "limit on a call to a function that states none")
-	f.StringVar(&flags.tlsCert, "tls-cert", "", "PEM `file` with the certificate to offer clients")
+	f.StringVar(&flags.tlsCert, "tls-cert", "", "PEM `file` with the certificate to offer clients; renewals are followed")
 	f.StringVar(&flags.tlsKey, "tls-key", "", "PEM `file` with that certificate's key")
 	f.StringVar(&c.Async.URL, "nats-url", "", "`URL` of a NATS server with JetStream, in place of the embedded one")
 	f.StringVar(&flags.asyncMaxBody, "async-max-body", "8Mi", "largest body of an async call")
@@ -91,6 +94,23 @@ Functions, secrets and queued calls are kept in the data directory.`,
 	f.BoolVarP(&flags.verbose, "verbose", "v", false, "log every plan and resize")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	return cmd
+}
+
+// takeSockets uses the ports that systemd has opened, unless flags ask for others.
+func takeSockets(cmd *cobra.Command, c *standalone.Config) (err error) {
+	if c.Sockets, err = systemd.Sockets(); err != nil || len(c.Sockets) == 0 {
+		return err
+	}
+	given := c.Sockets[0].Addr().(*net.TCPAddr)
+	fix := fmt.Sprintf(`systemd has opened %v instead; change its ListenStream with "systemctl edit neptune.socket", or run "systemctl disable --now neptune.socket"`, given)
+	if cmd.Flags().Changed("port") && c.Port != 0 && c.Port != given.Port {
+		return &model.FieldError{Field: "--port", Value: fmt.Sprint(c.Port), Fix: fix}
+	}
+	bind := net.ParseIP(c.Bind)
+	if cmd.Flags().Changed("bind") && bind != nil && !bind.Equal(given.IP) && (!bind.IsUnspecified() || !given.IP.IsUnspecified()) {
+		return &model.FieldError{Field: "--bind", Value: c.Bind, Fix: fix}
+	}
+	return nil
 }
 
 // fill reads the files and values that the flags name, and reports their
@@ -113,9 +133,8 @@ func (f upFlags) fill(c *standalone.Config) error {
 		check(err)
 	}
 	if f.tlsCert != "" {
-		certificate, err := tls.LoadX509KeyPair(f.tlsCert, f.tlsKey)
+		c.TLS, err = certificate.Follow(f.tlsCert, f.tlsKey, c.Log)
 		checkFlag("tls-cert", f.tlsCert, err)
-		c.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
 	}
 	c.Runtime, err = local.ParseRuntime(f.runtime)
 	check(err)

@@ -8,6 +8,7 @@ package agent
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"log/slog"
 	"net"
 	"net/http"
@@ -23,9 +24,11 @@ import (
 	"github.com/faas-neptune/faas-neptune/controllers/node"
 	"github.com/faas-neptune/faas-neptune/controllers/topology"
 	"github.com/faas-neptune/faas-neptune/gateway"
+	"github.com/faas-neptune/faas-neptune/internal/insight/dashboard"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/watch"
 	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
+	"github.com/faas-neptune/faas-neptune/internal/transport/socket"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/router"
 )
@@ -34,26 +37,30 @@ import (
 type Config struct {
 	Node  string
 	State func() (*model.State, <-chan struct{})
-	// Clients is the gateway's port. Peers is the port for other nodes, and must
-	// admit only them. Run closes both.
+	// Clients is the gateway's plain port. Peers is the port for other nodes, and
+	// must admit only them. Run closes all ports.
 	Clients, Peers net.Listener
-	// SecureClients, if set, is a second port of the gateway, and does its own TLS.
+	// SecureClients, if set, is a second port of the gateway, which offers TLS.
 	SecureClients net.Listener
+	TLS           *tls.Config
 	DialPeer      peer.DialFunc
 
-	// The parts' own settings. The agent fills in the node, the log and what
-	// joins one part to another.
+	// The parts' own settings. The agent fills in the node, the log, the dashboard
+	// and what joins one part to another.
 	Gateway gateway.Config
 	Router  router.Config
 	Manager node.Config
 	// Async returns the handler of /async-function/, given a way to reach this
 	// node's gateway. It may be nil.
 	Async func(node string, dial func(context.Context) (net.Conn, error)) http.Handler
+	// Warnings, if set, go to the control plane with each report that it fetches.
+	Warnings func() []string
 
 	// LameDuck is how long the gateway goes on accepting, with /healthz failing,
 	// once it is told to stop. Default none.
 	LameDuck time.Duration
-	// DrainTimeout is how long requests under way then have. Default 30 s.
+	// DrainTimeout bounds each of the two steps of a stop. By default only the
+	// functions' grace periods do.
 	DrainTimeout time.Duration
 	Log          *slog.Logger
 }
@@ -104,6 +111,9 @@ func New(config Config) (*Agent, error) {
 
 	serving := config.Gateway
 	serving.Router, serving.Peer, serving.Metrics, serving.Log = a.router, a.peerHandler(), a.registry, log
+	if serving.System != nil {
+		serving.UI = dashboard.Handler(serving.System)
+	}
 	if config.Async != nil {
 		serving.Async = config.Async(config.Node, func(ctx context.Context) (net.Conn, error) { return a.gateway.Dial(ctx) })
 	}
@@ -141,25 +151,16 @@ func (a *Agent) Run(ctx context.Context) error {
 	group.Go(func() error { a.prober.Run(upkeep); return nil })
 	group.Go(func() error { return a.gateway.Serve(a.config.Clients) })
 	if a.config.SecureClients != nil {
-		group.Go(func() error { return a.gateway.Serve(a.config.SecureClients) })
+		secure := a.config.TLS.Clone()
+		secure.NextProtos = []string{"h2", "http/1.1"}
+		group.Go(func() error { return a.gateway.Serve(tls.NewListener(socket.Listener(a.config.SecureClients), secure)) })
 	}
 	group.Go(func() error { return a.gateway.ServePeers(a.config.Peers) })
 
 	<-serving.Done()
-	a.drain(upkeep)
+	a.shutDown(ctx)
 	endUpkeep()
 	return group.Wait()
-}
-
-func (a *Agent) drain(ctx context.Context) {
-	a.gateway.Drain()
-	time.Sleep(a.config.LameDuck)
-	timeout := cmp.Or(a.config.DrainTimeout, 30*time.Second)
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	if err := a.gateway.Shutdown(ctx); err != nil {
-		a.config.Log.Warn("requests were cut off at shutdown", "node", a.config.Node, "after", timeout)
-	}
 }
 
 func (a *Agent) follow(ctx context.Context, changed <-chan struct{}) {

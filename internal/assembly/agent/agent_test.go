@@ -55,7 +55,8 @@ func newRig(t *testing.T) *rig {
 
 	a, err := New(Config{
 		Node: r.node.Name, State: r.state.Get, Clients: clients, Peers: peers, DialPeer: dial,
-		Gateway: gateway.Config{NoLogin: true}, Manager: node.Config{Runtime: unresized{}}, Log: slog.New(slog.DiscardHandler),
+		Warnings: func() []string { return []string{"2 calls were lost"} },
+		Gateway:  gateway.Config{NoLogin: true}, Manager: node.Config{Runtime: unresized{}}, Log: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -149,5 +150,13 @@ func TestMetricsShowALimitBeforeItsFirstResize(t *testing.T) {
 		if time.Now().After(deadline) {
 			t.Fatalf("no %s in:\n%s", want, metrics)
 		}
+	}
+}
+
+func TestANodesWarningsComeWithItsReports(t *testing.T) {
+	r := newRig(t)
+	r.await(t, model.Report{}, func(model.Report) bool { return true })
+	if got := r.reports.Warnings([]model.Node{r.node}); len(got) != 1 || got[0] != "Node n0: 2 calls were lost" {
+		t.Errorf("got %q", got)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"sync"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/controllers/topology"
@@ -67,6 +68,12 @@ func (a *Agent) report() model.Report {
 	return report
 }
 
+// sentReport is a report on its way to a control plane in another process.
+type sentReport struct {
+	model.Report
+	Warnings []string `json:"warnings,omitempty"`
+}
+
 // peerHandler answers other nodes and the control plane.
 func (a *Agent) peerHandler() http.Handler {
 	mux := http.NewServeMux()
@@ -77,7 +84,11 @@ func (a *Agent) peerHandler() http.Handler {
 		after, _ := time.Parse(time.RFC3339Nano, r.URL.Query().Get("after")) // with none, report at once
 		if report, err := a.Report(r.Context(), after); err == nil {
 			w.Header().Set("Content-Type", "application/json")
-			_ = json.NewEncoder(w).Encode(report) // the caller has gone, and will ask again
+			sent := sentReport{Report: report}
+			if a.config.Warnings != nil {
+				sent.Warnings = a.config.Warnings()
+			}
+			_ = json.NewEncoder(w).Encode(sent) // the caller has gone, and will ask again
 		}
 	})
 	return mux
@@ -86,11 +97,15 @@ func (a *Agent) peerHandler() http.Handler {
 // ReportClient fetches reports over the nodes' peer ports.
 type ReportClient struct {
 	transport *http.Transport
+
+	mu sync.Mutex
+	// warnings are those of each node's latest report.
+	warnings map[string][]string
 }
 
 // NewReportClient returns a client that connects with dial.
 func NewReportClient(dial peer.DialFunc) *ReportClient {
-	return &ReportClient{transport: &http.Transport{
+	return &ReportClient{warnings: map[string][]string{}, transport: &http.Transport{
 		IdleConnTimeout: 30 * time.Second,
 		DialContext: func(ctx context.Context, _, addr string) (net.Conn, error) {
 			return dial(ctx, model.Node{PeerAddr: addr})
@@ -117,14 +132,30 @@ func (c *ReportClient) Fetch(ctx context.Context, node model.Node, after time.Ti
 	if reply.StatusCode != http.StatusOK {
 		return model.Report{}, fmt.Errorf("%s answered %s", node.Name, reply.Status)
 	}
-	var report model.Report
+	var report sentReport
 	if err := json.Unmarshal(body, &report); err != nil {
 		return model.Report{}, fmt.Errorf("reading the report of %s: %w", node.Name, err)
 	}
 	if report.Node != node.Name {
 		return model.Report{}, fmt.Errorf("the address of %s now belongs to %s", node.Name, report.Node)
 	}
-	return report, nil
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.warnings[node.Name] = report.Warnings
+	return report.Report, nil
+}
+
+// Warnings returns what the nodes last had to tell the operator.
+func (c *ReportClient) Warnings(nodes []model.Node) []string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var all []string
+	for _, node := range nodes {
+		for _, warning := range c.warnings[node.Name] {
+			all = append(all, "Node "+node.Name+": "+warning)
+		}
+	}
+	return all
 }
 
 // Close drops the client's idle connections.

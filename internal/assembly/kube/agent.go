@@ -2,8 +2,10 @@ package kube
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"net/http"
+	"path/filepath"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"k8s.io/client-go/rest"
@@ -11,8 +13,8 @@ import (
 	"github.com/faas-neptune/faas-neptune/controllers/node"
 	"github.com/faas-neptune/faas-neptune/gateway"
 	"github.com/faas-neptune/faas-neptune/internal/assembly/agent"
-	"github.com/faas-neptune/faas-neptune/internal/insight/dashboard"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/stages"
+	"github.com/faas-neptune/faas-neptune/internal/transport/certificate"
 	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
 	"github.com/faas-neptune/faas-neptune/provider/kubernetes"
 	"github.com/faas-neptune/faas-neptune/router"
@@ -44,7 +46,7 @@ func startAgent(running *stages.Stack, server *rest.Config, config Config, log *
 		Node:     config.Cluster.Self.Node,
 		State:    cluster.State,
 		DialPeer: keys.Dial,
-		Gateway:  gateway.Config{NoLogin: !config.Login, System: system, UI: dashboard.Handler(system)},
+		Gateway:  gateway.Config{NoLogin: !config.Login, System: system},
 		Router: router.Config{
 			DefaultNamespace: config.Cluster.FunctionNamespace, Timeout: config.Timeout.Duration, StartWait: config.StartWait.Duration,
 		},
@@ -62,15 +64,18 @@ func startAgent(running *stages.Stack, server *rest.Config, config Config, log *
 	if config.Queue != nil {
 		queueing := config.Queue.async()
 		queueing.State, queueing.DefaultNamespace = cluster.State, config.Cluster.FunctionNamespace
-		queueing.Drain, queueing.Log = config.DrainTimeout.Duration, log
+		queueing.Drain, queueing.Log = config.DrainTimeout.Duration+queueMargin, log
 		queue = newHandover(queueing, cluster.Siblings)
-		parts.Async = queue.handler
+		parts.Async, parts.Warnings = queue.handler, queue.warnings
 	}
 	if parts.Clients, err = listen(kubernetes.GatewayPort); err != nil {
 		return err
 	}
 	if config.TLS {
-		if parts.SecureClients, err = listenSecurely(running, log); err != nil {
+		if parts.TLS, err = certificate.Follow(filepath.Join(tlsDir, "tls.crt"), filepath.Join(tlsDir, "tls.key"), log); err != nil {
+			return fmt.Errorf("the secret in gateway.tls.secretName: %w", err)
+		}
+		if parts.SecureClients, err = listen(securePort); err != nil {
 			return err
 		}
 	}
@@ -91,10 +96,12 @@ func startAgent(running *stages.Stack, server *rest.Config, config Config, log *
 	metrics := http.NewServeMux()
 	metrics.Handle("GET /metrics", promhttp.HandlerFor(a.Metrics(), promhttp.HandlerOpts{}))
 	running.Start(serve(scrapers, metrics, 0, log))
-	running.Start(a.Run)
+	// The queue closes in the first step of a stop, for the next agent to take over.
+	var runQueue func(context.Context) error
 	if queue != nil {
-		running.Start(func(ctx context.Context) error { return queue.run(ctx, a.Metrics()) })
+		runQueue = func(ctx context.Context) error { return queue.run(ctx, a.Metrics()) }
 	}
+	agent.Start(running, runQueue, a)
 	log.Info("serving", "node", parts.Node)
 	return nil
 }

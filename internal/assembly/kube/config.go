@@ -25,6 +25,9 @@ const (
 	// lameDuck is how long a pod serves on after SIGTERM, while the rest of the
 	// cluster hears that it is going.
 	lameDuck = 5 * time.Second
+	// queueMargin lets the gateway cut a call short before the queue would, since
+	// only the gateway knows whether the call has run.
+	queueMargin = 2 * time.Second
 
 	shortestPeriod = 100 * time.Millisecond
 )

@@ -15,7 +15,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/insight"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/stages"
 	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
-	"github.com/faas-neptune/faas-neptune/provider"
 	"github.com/faas-neptune/faas-neptune/provider/kubernetes"
 )
 
@@ -39,9 +38,10 @@ func startControl(running *stages.Stack, server *rest.Config, config Config, sol
 		return err
 	}
 
+	reports := agent.NewReportClient(keys.Dial)
 	plane := control.New(control.Config{
 		Provider:        cluster,
-		Fetch:           agent.NewReportClient(keys.Dial).Fetch,
+		Fetch:           reports.Fetch,
 		Lead:            cluster.Lead,
 		NodePeriod:      config.Periods.Node.Duration,
 		CommunityPeriod: config.Periods.Community.Duration,
@@ -50,14 +50,16 @@ func startControl(running *stages.Stack, server *rest.Config, config Config, sol
 		Planner:         solver,
 		Log:             log,
 	})
-	observer := insight.New(insight.Config{State: cluster.State, Reports: plane.Reports, Events: cluster.Events, Info: cluster.Info})
+	system, observer := plane.API(cluster, insight.Config{State: cluster.State, Events: cluster.Events}, func() []string {
+		state, _ := cluster.State()
+		return reports.Warnings(state.Nodes)
+	})
 	running.Loop(observer.Run)
 
 	peers, err := listen(kubernetes.PeerPort)
 	if err != nil {
 		return err
 	}
-	system := provider.NewHandler(provider.Config{Backend: cluster, Statistics: observer, Neptune: observer, Log: log})
 	running.Start(serve(keys.Listener(peers), marked(system, cluster.Mark), lameDuck, log))
 
 	clients, err := listen(kubernetes.GatewayPort)

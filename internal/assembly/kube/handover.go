@@ -45,6 +45,7 @@ type handover struct {
 	// own is the queue's handler, once this agent has the queue. From the moment
 	// that leaving is set, it may refuse.
 	own     atomic.Pointer[http.Handler]
+	queue   atomic.Pointer[async.Queue]
 	leaving atomic.Bool
 	held    chan struct{}
 }
@@ -57,6 +58,13 @@ func newHandover(config async.Config, siblings func() []string) *handover {
 func (h *handover) handler(node string, dial func(context.Context) (net.Conn, error)) http.Handler {
 	h.node, h.dial = node, dial
 	return h
+}
+
+func (h *handover) warnings() []string {
+	if queue := h.queue.Load(); queue != nil {
+		return queue.Warnings()
+	}
+	return nil
 }
 
 // open waits for the queue to be free, and returns nil if ctx ends first. It also
@@ -94,6 +102,7 @@ func (h *handover) run(ctx context.Context, metrics prometheus.Registerer) error
 		return nil
 	}
 	metrics.MustRegister(queue)
+	h.queue.Store(queue)
 	h.own.Store(new(queue.Handler(h.node, h.dial)))
 
 	working, stop := context.WithCancel(context.WithoutCancel(ctx))

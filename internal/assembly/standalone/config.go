@@ -3,6 +3,7 @@ package standalone
 import (
 	"crypto/tls"
 	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -30,7 +31,9 @@ type Config struct {
 	Bind string
 	// Port is the first node's, and the k-th has Port + k. Zero picks free ports.
 	Port int
-	// TLS, if set, is offered to clients.
+	// Sockets are open ports, which the first nodes take in place of their own.
+	Sockets []net.Listener
+	// TLS, if set, is offered to clients. Functions then get a plain port on loopback.
 	TLS *tls.Config
 	// Timeout limits an invocation of a function that states no limit.
 	Timeout time.Duration

@@ -9,9 +9,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
+	"maps"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -23,18 +26,12 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/assembly/control"
 	"github.com/faas-neptune/faas-neptune/internal/async"
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/internal/insight/dashboard"
 	"github.com/faas-neptune/faas-neptune/internal/leaf/stages"
 	"github.com/faas-neptune/faas-neptune/internal/transport/peer"
 	"github.com/faas-neptune/faas-neptune/model"
-	"github.com/faas-neptune/faas-neptune/provider"
 	"github.com/faas-neptune/faas-neptune/provider/local"
 	"github.com/faas-neptune/faas-neptune/router"
 )
-
-// asyncDrain is how long running async calls get at shutdown. Those cut short
-// stay in the queue.
-const asyncDrain = 10 * time.Second
 
 // Edge is a running platform.
 type Edge struct {
@@ -50,10 +47,13 @@ type Edge struct {
 	agents    map[string]*agent.Agent
 	assembled atomic.Bool
 
-	queue *async.Queue
-	stop  context.CancelFunc
-	done  chan struct{}
-	err   error
+	// secure is set when clients and functions use different ports.
+	secure bool
+	log    *slog.Logger
+	queue  *async.Queue
+	stop   context.CancelFunc
+	done   chan struct{}
+	err    error
 }
 
 // Start brings an edge up, and returns once its gateways accept requests. The
@@ -72,11 +72,13 @@ func Start(ctx context.Context, config Config) (*Edge, error) {
 		Nodes:   sites.nodes(),
 		Network: &peer.Network{Delays: config.Topology.Delays, Cuttable: config.Cuttable},
 		agents:  map[string]*agent.Agent{},
+		secure:  config.TLS != nil,
+		log:     config.Log,
 		done:    make(chan struct{}),
 	}
 	e.Provider, err = local.Open(ctx, local.Config{
 		DataDir:        config.DataDir,
-		Nodes:          e.Nodes,
+		Nodes:          sites.asFunctionsSeeThem(),
 		Runtime:        config.Runtime,
 		FunctionsDir:   config.FunctionsDir,
 		Bundle:         local.Bundle{Command: []string{self, "function"}, Names: functions.Names()},
@@ -128,7 +130,7 @@ func (e *Edge) assemble(config Config, sites sites) error {
 	}
 	queueing := config.Async
 	queueing.Dir, queueing.State = filepath.Join(config.DataDir, "queue"), e.Provider.State
-	queueing.Drain, queueing.Log = asyncDrain, config.Log
+	queueing.Log = config.Log
 	queueing.GatewayHosts = []string{"gateway.openfaas", "gateway"}
 	if e.queue, err = async.Open(queueing); err != nil {
 		return err
@@ -147,10 +149,8 @@ func (e *Edge) assemble(config Config, sites sites) error {
 		NewPlacer:       config.NewPlacer,
 		Log:             config.Log,
 	})
-	e.Observer = insight.New(insight.Config{
-		State: e.Provider.State, Reports: e.Control.Reports, Events: e.Provider.Events, Info: e.Provider.Info,
-	})
-	system := provider.NewHandler(provider.Config{Backend: e.Provider, Statistics: e.Observer, Neptune: e.Observer, Log: config.Log})
+	var system http.Handler
+	system, e.Observer = e.Control.API(e.Provider, insight.Config{State: e.shownState, Events: e.Provider.Events}, e.queue.Warnings)
 	for _, site := range sites {
 		if e.agents[site.node.Name], err = e.newAgent(config, site, keys, system); err != nil {
 			return err
@@ -159,6 +159,22 @@ func (e *Edge) assemble(config Config, sites sites) error {
 	e.assembled.Store(true)
 	// The nodes share one queue, so only one of them counts it.
 	return e.agents[e.Nodes[0].Name].Metrics().Register(e.queue)
+}
+
+// shownState is the provider's state, with the gateways' URLs as clients use them.
+func (e *Edge) shownState() (*model.State, <-chan struct{}) {
+	state, changed := e.Provider.State()
+	if !e.secure {
+		return state, changed
+	}
+	shown := *state
+	shown.Nodes = slices.Clone(state.Nodes)
+	for k, node := range shown.Nodes {
+		if i := slices.IndexFunc(e.Nodes, func(n model.Node) bool { return n.Name == node.Name }); i >= 0 {
+			shown.Nodes[k].URL = e.Nodes[i].URL
+		}
+	}
+	return &shown, changed
 }
 
 // requests may be asked about an adopted container before there are agents.
@@ -171,30 +187,33 @@ func (e *Edge) requests(instance model.Instance) uint64 {
 
 func (e *Edge) newAgent(config Config, site site, keys *peer.Keys, system http.Handler) (*agent.Agent, error) {
 	return agent.New(agent.Config{
-		Node:     site.node.Name,
-		State:    e.Provider.State,
-		Clients:  site.clients,
-		Peers:    keys.Listener(site.peers),
-		DialPeer: keys.Dialer(e.Network.From(site.node.Name)),
-		Gateway:  gateway.Config{User: User, Password: e.Password, System: system, UI: dashboard.Handler(system), TLS: config.TLS},
-		Router:   router.Config{Timeout: config.Timeout},
-		Manager:  node.Config{Runtime: e.Provider, Period: config.NodePeriod, Policy: config.Policy},
-		Async:    e.queue.Handler,
-		Log:      config.Log,
+		Node:          site.node.Name,
+		State:         e.Provider.State,
+		Clients:       site.plain,
+		SecureClients: site.secure,
+		TLS:           config.TLS,
+		Peers:         keys.Listener(site.peers),
+		DialPeer:      keys.Dialer(e.Network.From(site.node.Name)),
+		Gateway:       gateway.Config{User: User, Password: e.Password, System: system},
+		Router:        router.Config{Timeout: config.Timeout},
+		Manager:       node.Config{Runtime: e.Provider, Period: config.NodePeriod, Policy: config.Policy},
+		Async:         e.queue.Handler,
+		Log:           config.Log,
 	})
 }
 
 // run stops the parts in the order in which they depend on each other: the
-// queue, the gateways, the controllers, and last the instances.
+// gateways, the queue, the controllers, and last the instances.
 func (e *Edge) run(ctx context.Context) error {
-	var agents []func(context.Context) error
-	for _, a := range e.agents {
-		agents = append(agents, a.Run)
-	}
 	running := stages.New(ctx)
 	running.Loop(e.Observer.Run)
 	running.Loop(e.Control.Run)
-	running.Start(agents...)
 	running.Start(e.queue.Run)
+	agent.Start(running, func(ctx context.Context) error {
+		<-ctx.Done()
+		e.log.Info("stopping once the calls under way have ended; a second interrupt cuts them short")
+		e.queue.Drain(stages.Grace(ctx))
+		return nil
+	}, slices.Collect(maps.Values(e.agents))...)
 	return errors.Join(running.Wait(nil), e.Provider.Close())
 }

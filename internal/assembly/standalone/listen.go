@@ -11,12 +11,17 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const loopback = "127.0.0.1"
+const (
+	loopback = "127.0.0.1"
+	// plainPorts is where the ports for functions beside TLS ports start, and how
+	// many there are. They lie below those of instances, and the kernel's free ones.
+	plainPorts = 10_000
+)
 
-// site is a node with its ports open.
+// site is a node with its ports open. Secure is nil without TLS.
 type site struct {
-	node           model.Node
-	clients, peers net.Listener
+	node                 model.Node
+	plain, secure, peers net.Listener
 }
 
 type sites []site
@@ -30,31 +35,68 @@ func listen(config Config) (opened sites, err error) {
 	if last := config.Port + len(nodes) - 1; config.Port < 0 || last > 65535 {
 		return nil, fmt.Errorf("port %d: use one from 1 to %d, or 0 for free ports", config.Port, 65536-len(nodes))
 	}
-	// All the gateways go first, so that no peer port takes one of their numbers.
+	if len(config.Sockets) > len(nodes) {
+		return nil, fmt.Errorf("systemd passed %d sockets for %d nodes: give each node one ListenStream", len(config.Sockets), len(nodes))
+	}
+	// All the gateways go first, so that no other port takes one of their numbers.
 	for k, node := range nodes {
-		port := 0
-		if config.Port != 0 {
-			port = config.Port + k
-		}
-		clients, err := net.Listen("tcp", net.JoinHostPort(cmp.Or(config.Bind, loopback), strconv.Itoa(port)))
-		if errors.Is(err, syscall.EADDRINUSE) {
-			err = fmt.Errorf("port %d is in use: stop what listens there, or choose another with --port", port)
-		}
+		clients, err := listenForClients(config, k)
 		if err != nil {
 			opened.close()
 			return nil, fmt.Errorf("gateway of %s: %w", node.Name, err)
 		}
 		node.Ready, node.URL = true, gatewayURL(clients.Addr(), config.TLS != nil)
-		opened = append(opened, site{node: node, clients: clients})
+		if config.TLS == nil {
+			opened = append(opened, site{node: node, plain: clients})
+		} else {
+			opened = append(opened, site{node: node, secure: clients})
+		}
 	}
 	for k := range opened {
-		if opened[k].peers, err = net.Listen("tcp", net.JoinHostPort(loopback, "0")); err != nil {
+		if err := opened[k].listenOnLoopback(); err != nil {
 			opened.close()
-			return nil, fmt.Errorf("peer port of %s: %w", opened[k].node.Name, err)
+			return nil, fmt.Errorf("inner ports of %s: %w", opened[k].node.Name, err)
 		}
-		opened[k].node.PeerAddr = opened[k].peers.Addr().String()
 	}
 	return opened, nil
+}
+
+func listenForClients(config Config, k int) (net.Listener, error) {
+	if k < len(config.Sockets) {
+		return config.Sockets[k], nil
+	}
+	port := 0
+	if config.Port != 0 {
+		port = config.Port + k
+	}
+	clients, err := listenAt(cmp.Or(config.Bind, loopback), port)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		err = fmt.Errorf("port %d is in use: stop what listens there, or choose another with --port", port)
+	}
+	return clients, err
+}
+
+// listenOnLoopback opens the peer port, and beside a TLS port a plain one: the
+// certificate names no address that functions know, and they may not trust its
+// issuer. If it can, that port keeps its number from one start to the next, so
+// that containers which were given it can be adopted.
+func (s *site) listenOnLoopback() (err error) {
+	if s.plain == nil {
+		if s.plain, err = listenAt(loopback, plainPorts+s.secure.Addr().(*net.TCPAddr).Port%plainPorts); err != nil {
+			s.plain, err = listenAt(loopback, 0)
+		}
+	}
+	if err == nil {
+		s.peers, err = listenAt(loopback, 0)
+	}
+	if err == nil {
+		s.node.PeerAddr = s.peers.Addr().String()
+	}
+	return err
+}
+
+func listenAt(host string, port int) (net.Listener, error) {
+	return net.Listen("tcp", net.JoinHostPort(host, strconv.Itoa(port)))
 }
 
 // gatewayURL returns a URL that works from this machine.
@@ -77,11 +119,21 @@ func (s sites) nodes() []model.Node {
 	return nodes
 }
 
+// asFunctionsSeeThem returns the nodes with the URLs of their plain ports.
+func (s sites) asFunctionsSeeThem() []model.Node {
+	nodes := s.nodes()
+	for k := range s {
+		nodes[k].URL = gatewayURL(s[k].plain.Addr(), false)
+	}
+	return nodes
+}
+
 func (s sites) close() {
 	for _, site := range s {
-		site.clients.Close()
-		if site.peers != nil {
-			site.peers.Close()
+		for _, listener := range []net.Listener{site.plain, site.secure, site.peers} {
+			if listener != nil {
+				listener.Close()
+			}
 		}
 	}
 }

@@ -32,6 +32,8 @@ type Options struct {
 	Env []string
 	// Wrap goes before the command line, to run it in a namespace or as another user.
 	Wrap []string
+	// Files are passed to the process, from descriptor 3 on.
+	Files []*os.File
 }
 
 // Edge is a running "neptune up". Parallel subtests may share one, since each
@@ -42,6 +44,7 @@ type Edge struct {
 
 	command []string
 	env     []string
+	files   []*os.File
 	process *exec.Cmd
 	exited  chan struct{}
 	output  *buffer
@@ -51,7 +54,7 @@ type Edge struct {
 func Start(tb testing.TB, options Options) *Edge {
 	tb.Helper()
 	dir := tb.TempDir()
-	e := &Edge{DataDir: options.DataDir, env: options.Env, output: &buffer{}}
+	e := &Edge{DataDir: options.DataDir, env: options.Env, files: options.Files, output: &buffer{}}
 	if e.DataDir == "" {
 		e.DataDir = filepath.Join(dir, "data")
 	}
@@ -90,7 +93,8 @@ func (e *Edge) Restart(tb testing.TB) {
 	tb.Helper()
 	seen := len(e.Output())
 	process, exited := exec.Command(e.command[0], e.command[1:]...), make(chan struct{})
-	process.Env = append(os.Environ(), e.env...)
+	process.Env = slices.Concat(os.Environ(), []string{"NEPTUNE_NO_SCOPE=1"}, e.env)
+	process.ExtraFiles = e.files
 	process.Stdout, process.Stderr = e.output, e.output
 	process.WaitDelay = time.Second
 	if err := process.Start(); err != nil {
@@ -139,13 +143,23 @@ func (e *Edge) Kill() {
 	e.process = nil
 }
 
+// Signal sends the edge a signal, and does not wait.
+func (e *Edge) Signal(signal syscall.Signal) {
+	_ = e.process.Process.Signal(signal) // fails only if it has gone already
+}
+
 // Stop ends the edge with SIGTERM, and returns an error unless it exits cleanly.
 func (e *Edge) Stop() error {
 	if e.process == nil {
 		return nil
 	}
+	e.Signal(syscall.SIGTERM)
+	return e.Wait()
+}
+
+// Wait is Stop for an edge that has had its signal.
+func (e *Edge) Wait() error {
 	process := e.process
-	_ = process.Process.Signal(syscall.SIGTERM) // fails only if it has gone already
 	select {
 	case <-e.exited:
 	case <-time.After(Patience):
