@@ -75,7 +75,7 @@ func TestCommandsPrintWhatTheGatewaySays(t *testing.T) {
 	var out bytes.Buffer
 	c := client(t, Options{})
 	says(t, &out, c.Status(t.Context(), &out),
-		"primes ready missing target 1 20.0 50 ms 40 ms 100% 0% 200m/500m 0 ms/s a0", "cart.shop ready idle 1 0.0 - - - - 0m/50m 0 ms/s b0",
+		"primes ready 1 20.0 50 ms 40 ms 100% 0% missing-target 0 ms/s 200m/500m a0", "cart.shop ready 1 0.0 - - - - idle 0 ms/s 0m/50m b0",
 		"a0 ready c0 0.0 1 500m/1000m 200m 128Mi/1Gi", `see "neptune explain primes"`, "Warning: CPU is not [2J enforced")
 	if strings.ContainsRune(out.String(), '\x1b') || !strings.Contains(out.String(), "primes started on a0") {
 		t.Errorf("control characters got through: %q", &out)

@@ -83,17 +83,17 @@ func (p *page) functions(functions []insight.Function, chosen, usual string) {
 		p.line(`No functions. Deploy one with "faas-cli deploy".`)
 		return
 	}
-	rows := [][]string{{"FUNCTION", "STATE", "HEALTH", "READY", "REQ/S", "P95", "TARGET", "LATE", "LOCAL", "CPU USED/RESERVED", "CPU WAIT", "NODES"}}
+	rows := [][]string{{"FUNCTION", "STATE", "READY", "REQ/S", "P95", "TARGET", "LATE", "LOCAL", "HEALTH", "CPU WAIT", "USED/RESERVED", "NODES"}}
 	var problems, notes []string
 	for _, fn := range functions {
 		name, health := displayName(fn, cmp.Or(chosen, usual)), fn.Health
 		rows = append(rows, []string{
-			name, string(fn.Phase), cmp.Or(strings.ToLower(health.Label), "-"), strconv.Itoa(fn.Replicas), rate(fn.Traffic.Rate),
+			name, string(fn.Phase), strconv.Itoa(fn.Replicas), rate(fn.Traffic.Rate),
 			dashUnless(health.P95Millis > 0, insight.FormatMillis(health.P95Millis)),
 			dashUnless(fn.TargetMillis > 0, insight.FormatMillis(fn.TargetMillis)),
 			dashUnless(health.Requests > 0, insight.FormatShare(health.Violations)),
 			dashUnless(fn.Traffic.P95Millis > 0, insight.FormatShare(fn.Traffic.Local)),
-			fmt.Sprintf("%v/%v", fn.UsedMillis, fn.MeanCPUMillis), fmt.Sprintf("%d ms/s", fn.WaitedMillis), some(fn.Nodes),
+			cmp.Or(string(health.State), "-"), fmt.Sprintf("%d ms/s", fn.WaitedMillis), fmt.Sprintf("%v/%v", fn.UsedMillis, fn.MeanCPUMillis), some(fn.Nodes),
 		})
 		if health.InTrouble() {
 			problems = append(problems, fmt.Sprintf(`%s: %s For advice, see "neptune explain %s"`, name, health.Summary, displayName(fn, usual)))
