@@ -105,7 +105,10 @@ func TestEachCallGetsItsOwnFunctionsGracePeriod(t *testing.T) {
 	hasty.await(t, 1)
 
 	settled := make(chan bool, 1)
-	go func() { settled <- e.nodes["a"].router.Settle(t.Context()) }()
+	go func() {
+		e.nodes["a"].router.Settle(t.Context())
+		settled <- true
+	}()
 	(<-cut).expect(t, http.StatusBadGateway, "may have run")
 	e.get("/function/quick").expect(t, http.StatusOK, "served")
 	equal(t, "settled with a call under way", len(settled), 0)
@@ -124,7 +127,8 @@ func TestAHurriedStopSaysWhetherACallCanHaveRun(t *testing.T) {
 		eventually(t, "a call waits", func() bool { return e.nodes["a"].router.Traffic()[id("cold")].Waiting == 1 })
 		ctx, hurry := context.WithCancel(t.Context())
 		hurry()
-		equal(t, "idle", e.nodes["a"].router.Settle(ctx), true)
+		e.nodes["a"].router.Settle(ctx)
+		equal(t, "idle", e.nodes["a"].router.Idle(), true)
 		(<-running).expect(t, http.StatusBadGateway, "may have run")
 		(<-waiting).expectRefusal(t, http.StatusServiceUnavailable, "before function cold.openfaas-fn was called")
 	})

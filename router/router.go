@@ -7,6 +7,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
@@ -45,6 +46,8 @@ type Router struct {
 	servedBy string
 	table    watch.Value[*table]
 	metrics  descriptions
+	// stopping is when Settle was first called.
+	stopping atomic.Pointer[time.Time]
 
 	mu        sync.Mutex // for Update, SetPeers, Settle and Close; no request takes it
 	plan      *model.Plan
@@ -57,8 +60,6 @@ type Router struct {
 	former      []*peer
 	delays      map[string]time.Duration
 	unreachable []string
-	// stopping is when Settle was first called.
-	stopping time.Time
 }
 
 // New returns a router that knows no function until the first [Router.Update].

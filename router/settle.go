@@ -15,49 +15,54 @@ const (
 )
 
 // Settle is for a shutdown. It returns once the calls that are under way now have
-// ended, event streams and tunnels aside, and reports whether no later call is
-// under way either. The router goes on serving.
+// ended, event streams and tunnels aside. The router goes on serving.
 //
 // It cuts a call short when its function's grace period has passed, both since
 // the first Settle and since the call arrived, or when ctx ends. The caller gets a
 // 502, or a 503 if the function has not been called.
-func (r *Router) Settle(ctx context.Context) (idle bool) {
-	began := time.Now()
-	for now := began; ; now = time.Now() {
-		earlier, later := r.cutExpired(began, now, ctx.Err() != nil)
-		if earlier == 0 {
-			return later == 0
-		}
+func (r *Router) Settle(ctx context.Context) {
+	for began := time.Now(); r.cutExpired(began, ctx.Err() != nil); {
 		time.Sleep(settlePoll)
 	}
 }
 
-// cutExpired counts the calls that arrived by a moment and after it, and cuts
-// those that have had their grace period, or all of them.
-func (r *Router) cutExpired(moment, now time.Time, all bool) (earlier, later int) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.stopping.IsZero() {
-		r.stopping = now
+// Idle reports whether no call is under way, event streams and tunnels aside.
+func (r *Router) Idle() bool {
+	for range r.calls {
+		return false
 	}
-	for _, f := range slices.AppendSeq(slices.Clone(r.removed), maps.Values(r.functions)) {
+	return true
+}
+
+// cutExpired cuts the calls that have had their grace period, or all of them. It
+// reports whether any is left that arrived by the given moment.
+func (r *Router) cutExpired(moment time.Time, all bool) (left bool) {
+	now := time.Now()
+	r.stopping.CompareAndSwap(nil, &now)
+	stopping := now.Sub(*r.stopping.Load())
+	for e := range r.calls {
+		x := e.call.x
+		left = left || !x.Start.After(moment)
+		if age := now.Sub(x.Start); x.Err() == nil && (all || min(stopping, age) >= r.grace(e.route)) {
+			x.Interrupt()
+			r.config.Log.Warn("cutting a call short at shutdown", "function", e.route.name, "age", age.Round(time.Millisecond))
+		}
+	}
+	return left
+}
+
+// calls yields every call that will end by itself.
+func (r *Router) calls(yield func(*entry) bool) {
+	r.mu.Lock()
+	functions := slices.AppendSeq(slices.Clone(r.removed), maps.Values(r.functions))
+	r.mu.Unlock()
+	for _, f := range functions {
 		for e := range f.underWay.all {
-			x := e.call.x
-			if x.Endless() {
-				continue
-			}
-			if x.Start.After(moment) {
-				later++
-			} else {
-				earlier++
-			}
-			if x.Err() == nil && (all || min(now.Sub(r.stopping), now.Sub(x.Start)) >= r.grace(e.route)) {
-				x.Interrupt()
-				r.config.Log.Warn("cutting a call short at shutdown", "function", f.name, "age", now.Sub(x.Start).Round(time.Millisecond))
+			if !e.call.x.Endless() && !yield(e) {
+				return
 			}
 		}
 	}
-	return earlier, later
 }
 
 // grace returns how long a function's calls may go on at shutdown. Unless it is

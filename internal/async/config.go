@@ -88,7 +88,7 @@ func (c Config) withDefaults() (Config, error) {
 	t.idle = cmp.Or(t.idle, 2*time.Minute)
 	t.patience = cmp.Or(t.patience, 5*time.Minute)
 	t.absence = cmp.Or(t.absence, 30*time.Second)
-	t.callbackGrace = cmp.Or(t.callbackGrace, 5*time.Second)
+	t.callbackGrace = cmp.Or(t.callbackGrace, 10*time.Second)
 	if t.callback.Attempts == 0 {
 		t.callback = model.Retry{Attempts: 15, MinWait: time.Second, MaxWait: 2 * time.Minute}
 	}

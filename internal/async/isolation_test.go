@@ -127,3 +127,28 @@ func TestLargeBodiesPassThroughInConstantMemory(t *testing.T) {
 	}
 	eventually(t, "their files are removed", func() bool { return len(files(t, r.queue.config.Dir, "bodies/*")) == 0 })
 }
+
+func TestASilentReceiverDelaysNoStopAndRunsNoCallAgain(t *testing.T) {
+	t.Parallel()
+	var runs, posts atomic.Int32
+	function := func(w http.ResponseWriter, r *http.Request) {
+		runs.Add(1)
+		echo(w, r)
+	}
+	dir, replies := t.TempDir(), make(chan message, 2)
+	callback := serve(t, func(_ http.ResponseWriter, r *http.Request) {
+		first := posts.Add(1) == 1
+		if replies <- read(r); first {
+			<-r.Context().Done()
+		}
+	})
+	body := strings.Repeat("x", 2*int(inlineBody))
+	r := start(t, Config{Dir: dir, Drain: time.Hour, timing: timing{callbackGrace: time.Millisecond}}, function)
+	r.call("f", body, headerCallback, callback)
+	take(t, replies)
+	r.stop()
+	start(t, Config{Dir: dir}, function)
+	if take(t, replies).body != body || runs.Load() != 1 {
+		t.Errorf("the reply changed, or the function ran %d times", runs.Load())
+	}
+}

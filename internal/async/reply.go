@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 )
@@ -82,8 +83,9 @@ func (l *lane) repeatCallback(ctx context.Context, reply record, delivery int) v
 func (l *lane) tryCallback(ctx context.Context, reply record, rest io.Reader, attempt int) verdict {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	// A reply that can be stored need not hold up a shutdown.
-	if rest == nil {
+	// A reply that can be stored need not hold up a shutdown. One to a function is
+	// a call, which has that function's grace period.
+	if rest == nil && !strings.Contains(reply.Callback, "/function/") {
 		defer afterDelay(l.session.taking, l.session.queue.config.timing.callbackGrace, cancel)()
 	}
 	err := post(ctx, l.clientFor(reply.Callback), reply, rest)

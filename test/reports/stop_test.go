@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"syscall"
 	"testing"
@@ -87,18 +88,24 @@ func TestARestartOnASocketFromSystemdRefusesNothing(t *testing.T) {
 	must(t, err)
 	defer socket.Close()
 	edge := testbed.Start(t, testbed.Options{
-		Stack: "{provider: {name: openfaas}, functions: {echo: {image: echo}}}",
-		Files: []*os.File{socket}, Wrap: []string{"sh", "-c", `LISTEN_FDS=1 LISTEN_PID=$$ exec "$@"`, "sh"},
+		FunctionsDir: filepath.Dir(conformance.Probe(t)),
+		Files:        []*os.File{socket}, Wrap: []string{"sh", "-c", `LISTEN_FDS=1 LISTEN_PID=$$ exec "$@"`, "sh"},
 	})
 	if edge.URL != "http://"+listener.Addr().String() {
 		t.Fatalf("it serves at %s, and was given %s", edge.URL, listener.Addr())
+	}
+	p := conformance.Platform{Client: edge.Client, Image: "probe"}
+	f := p.Start(t, p.Spec("f"))
+	f.Call(t, "/relay?to=/function/f", "").Want(t, http.StatusOK)
+	if inner := f.Call(t, "", "").Seen(t).Env["NEPTUNE_GATEWAY"]; runtime.GOOS == "linux" && inner == edge.URL {
+		t.Errorf("functions call %s, where they would wait for the next start", inner)
 	}
 	must(t, edge.Stop())
 
 	conn, err := net.Dial("tcp", listener.Addr().String())
 	must(t, err)
 	defer conn.Close()
-	_, err = io.WriteString(conn, "GET /function/echo HTTP/1.0\r\n\r\n")
+	_, err = io.WriteString(conn, "GET /function/f HTTP/1.0\r\n\r\n")
 	must(t, err)
 	edge.Restart(t)
 	if reply, err := io.ReadAll(conn); !strings.HasPrefix(string(reply), "HTTP/1.1 200") {

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"log/slog"
 	"net"
 	"net/http"
@@ -37,13 +38,14 @@ import (
 type Config struct {
 	Node  string
 	State func() (*model.State, <-chan struct{})
-	// Clients is the gateway's plain port. Peers is the port for other nodes, and
-	// must admit only them. Run closes all ports.
-	Clients, Peers net.Listener
-	// SecureClients, if set, is a second port of the gateway, which offers TLS.
-	SecureClients net.Listener
-	TLS           *tls.Config
-	DialPeer      peer.DialFunc
+	// The gateway serves on whichever of these ports are set. SecureClients offers
+	// TLS. Functions is a plain port for the node's own instances, which stays open
+	// longest at a stop. Run closes all ports.
+	Clients, SecureClients, Functions net.Listener
+	TLS                               *tls.Config
+	// Peers is the port for other nodes, and must admit only them.
+	Peers    net.Listener
+	DialPeer peer.DialFunc
 
 	// The parts' own settings. The agent fills in the node, the log, the dashboard
 	// and what joins one part to another.
@@ -149,11 +151,13 @@ func (a *Agent) Run(ctx context.Context) error {
 	group.Go(func() error { a.follow(upkeep, changed); return nil })
 	group.Go(func() error { a.manager.Run(upkeep); return nil })
 	group.Go(func() error { a.prober.Run(upkeep); return nil })
-	group.Go(func() error { return a.gateway.Serve(a.config.Clients) })
-	if a.config.SecureClients != nil {
-		secure := a.config.TLS.Clone()
-		secure.NextProtos = []string{"h2", "http/1.1"}
-		group.Go(func() error { return a.gateway.Serve(tls.NewListener(socket.Listener(a.config.SecureClients), secure)) })
+	for _, port := range a.ports() {
+		group.Go(func() error {
+			if err := a.gateway.Serve(port); !errors.Is(err, net.ErrClosed) {
+				return err
+			}
+			return nil // a stop has closed it early
+		})
 	}
 	group.Go(func() error { return a.gateway.ServePeers(a.config.Peers) })
 
@@ -161,6 +165,16 @@ func (a *Agent) Run(ctx context.Context) error {
 	a.shutDown(ctx)
 	endUpkeep()
 	return group.Wait()
+}
+
+func (a *Agent) ports() []net.Listener {
+	ports := []net.Listener{a.config.Clients, a.config.Functions}
+	if a.config.SecureClients != nil {
+		secure := a.config.TLS.Clone()
+		secure.NextProtos = []string{"h2", "http/1.1"}
+		ports = append(ports, tls.NewListener(socket.Listener(a.config.SecureClients), secure))
+	}
+	return slices.DeleteFunc(ports, func(port net.Listener) bool { return port == nil })
 }
 
 func (a *Agent) follow(ctx context.Context, changed <-chan struct{}) {

@@ -2,8 +2,9 @@ package agent
 
 import (
 	"context"
+	"net"
+	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
@@ -12,12 +13,12 @@ import (
 
 const (
 	// lullWait is how long a stop looks for a moment with no call under way. A call
-	// that is under way when the ports close cannot call another function.
+	// that is under way when all ports close cannot call another function.
 	lullWait = time.Second
 	// lastReplies is how long the replies to calls that were cut short get to leave.
 	lastReplies = time.Second
-	// shutdownPoll is how often grace periods are checked once the ports are closed.
-	shutdownPoll = 50 * time.Millisecond
+	// shutdownPoll is how often a stop looks at the calls under way.
+	shutdownPoll = 5 * time.Millisecond
 )
 
 // Start runs the nodes of one process. The queue, which may be nil, is a part that
@@ -48,22 +49,37 @@ func Start(running *stages.Stack, queue func(context.Context) error, agents ...*
 func settle(ctx context.Context, agents []*Agent) {
 	ctx, cancel := agents[0].grace(ctx)
 	defer cancel()
-	round := func() (idle bool) {
-		var busy atomic.Bool
+	onEach := func(step func(*Agent)) {
 		var all sync.WaitGroup
 		for _, a := range agents {
-			all.Go(func() {
-				if a.gateway.Drain(); !a.router.Settle(ctx) {
-					busy.Store(true)
-				}
-			})
+			all.Go(func() { step(a) })
 		}
 		all.Wait()
-		return !busy.Load()
 	}
-	idle := round()
-	for limit := time.Now().Add(lullWait); !idle && ctx.Err() == nil && time.Now().Before(limit); {
-		idle = round()
+	onEach(func(a *Agent) {
+		a.gateway.Drain()
+		a.router.Settle(ctx)
+	})
+	// Where functions have a port of their own, the calls that came meanwhile can
+	// finish with that open, and no more come.
+	onEach(func(a *Agent) {
+		if a.config.Functions != nil {
+			a.closeClientPorts()
+			a.router.Settle(ctx)
+		}
+	})
+	lull, cancel := context.WithTimeout(ctx, lullWait)
+	defer cancel()
+	for busy := true; busy; {
+		busy = slices.ContainsFunc(agents, func(a *Agent) bool { return !a.router.Idle() }) && sleep.For(lull, shutdownPoll)
+	}
+}
+
+func (a *Agent) closeClientPorts() {
+	for _, listener := range []net.Listener{a.config.Clients, a.config.SecureClients} {
+		if listener != nil {
+			_ = listener.Close() // the gateway closes it again
+		}
 	}
 }
 

@@ -47,13 +47,11 @@ type Edge struct {
 	agents    map[string]*agent.Agent
 	assembled atomic.Bool
 
-	// secure is set when clients and functions use different ports.
-	secure bool
-	log    *slog.Logger
-	queue  *async.Queue
-	stop   context.CancelFunc
-	done   chan struct{}
-	err    error
+	log   *slog.Logger
+	queue *async.Queue
+	stop  context.CancelFunc
+	done  chan struct{}
+	err   error
 }
 
 // Start brings an edge up, and returns once its gateways accept requests. The
@@ -72,7 +70,6 @@ func Start(ctx context.Context, config Config) (*Edge, error) {
 		Nodes:   sites.nodes(),
 		Network: &peer.Network{Delays: config.Topology.Delays, Cuttable: config.Cuttable},
 		agents:  map[string]*agent.Agent{},
-		secure:  config.TLS != nil,
 		log:     config.Log,
 		done:    make(chan struct{}),
 	}
@@ -164,7 +161,7 @@ func (e *Edge) assemble(config Config, sites sites) error {
 // shownState is the provider's state, with the gateways' URLs as clients use them.
 func (e *Edge) shownState() (*model.State, <-chan struct{}) {
 	state, changed := e.Provider.State()
-	if !e.secure {
+	if slices.EqualFunc(state.Nodes, e.Nodes, func(a, b model.Node) bool { return a.URL == b.URL }) {
 		return state, changed
 	}
 	shown := *state
@@ -191,6 +188,7 @@ func (e *Edge) newAgent(config Config, site site, keys *peer.Keys, system http.H
 		State:         e.Provider.State,
 		Clients:       site.plain,
 		SecureClients: site.secure,
+		Functions:     site.functions,
 		TLS:           config.TLS,
 		Peers:         keys.Listener(site.peers),
 		DialPeer:      keys.Dialer(e.Network.From(site.node.Name)),

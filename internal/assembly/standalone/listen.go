@@ -13,15 +13,18 @@ import (
 
 const (
 	loopback = "127.0.0.1"
+	// innerLoopback is another address of the loopback interface, on Linux.
+	innerLoopback = "127.0.0.2"
 	// plainPorts is where the ports for functions beside TLS ports start, and how
 	// many there are. They lie below those of instances, and the kernel's free ones.
 	plainPorts = 10_000
 )
 
-// site is a node with its ports open. Secure is nil without TLS.
+// site is a node with its ports open. Clients use plain or secure, and so do
+// functions unless they have a port of their own.
 type site struct {
-	node                 model.Node
-	plain, secure, peers net.Listener
+	node                            model.Node
+	plain, secure, functions, peers net.Listener
 }
 
 type sites []site
@@ -53,7 +56,7 @@ func listen(config Config) (opened sites, err error) {
 		}
 	}
 	for k := range opened {
-		if err := opened[k].listenOnLoopback(); err != nil {
+		if err := opened[k].listenOnLoopback(k < len(config.Sockets)); err != nil {
 			opened.close()
 			return nil, fmt.Errorf("inner ports of %s: %w", opened[k].node.Name, err)
 		}
@@ -76,15 +79,23 @@ func listenForClients(config Config, k int) (net.Listener, error) {
 	return clients, err
 }
 
-// listenOnLoopback opens the peer port, and beside a TLS port a plain one: the
-// certificate names no address that functions know, and they may not trust its
-// issuer. If it can, that port keeps its number from one start to the next, so
-// that containers which were given it can be adopted.
-func (s *site) listenOnLoopback() (err error) {
-	if s.plain == nil {
-		if s.plain, err = listenAt(loopback, plainPorts+s.secure.Addr().(*net.TCPAddr).Port%plainPorts); err != nil {
-			s.plain, err = listenAt(loopback, 0)
+// listenOnLoopback opens the peer port, and a port for functions where they need
+// one. If it can, that keeps its number from one start to the next, so that
+// containers which were given it can be adopted.
+func (s *site) listenOnLoopback(fromSystemd bool) (err error) {
+	switch {
+	case s.secure != nil:
+		// The certificate names no address that functions know, and they may not
+		// trust its issuer.
+		if s.functions, err = listenAt(loopback, plainPorts+portOf(s.secure)%plainPorts); err != nil {
+			s.functions, err = listenAt(loopback, 0)
 		}
+	case fromSystemd:
+		// At a stop, a function's call to systemd's port would wait for the next
+		// start, which waits for that function. The number is the clients', which
+		// containers know as gateway.openfaas:8080. It is taken only if the socket
+		// has every address, and then functions share that.
+		s.functions, _ = listenAt(innerLoopback, portOf(s.plain))
 	}
 	if err == nil {
 		s.peers, err = listenAt(loopback, 0)
@@ -94,6 +105,8 @@ func (s *site) listenOnLoopback() (err error) {
 	}
 	return err
 }
+
+func portOf(listener net.Listener) int { return listener.Addr().(*net.TCPAddr).Port }
 
 func listenAt(host string, port int) (net.Listener, error) {
 	return net.Listen("tcp", net.JoinHostPort(host, strconv.Itoa(port)))
@@ -119,18 +132,20 @@ func (s sites) nodes() []model.Node {
 	return nodes
 }
 
-// asFunctionsSeeThem returns the nodes with the URLs of their plain ports.
+// asFunctionsSeeThem returns the nodes with the URLs that functions call.
 func (s sites) asFunctionsSeeThem() []model.Node {
 	nodes := s.nodes()
 	for k := range s {
-		nodes[k].URL = gatewayURL(s[k].plain.Addr(), false)
+		if s[k].functions != nil {
+			nodes[k].URL = gatewayURL(s[k].functions.Addr(), false)
+		}
 	}
 	return nodes
 }
 
 func (s sites) close() {
 	for _, site := range s {
-		for _, listener := range []net.Listener{site.plain, site.secure, site.peers} {
+		for _, listener := range []net.Listener{site.plain, site.secure, site.functions, site.peers} {
 			if listener != nil {
 				listener.Close()
 			}
