@@ -54,6 +54,9 @@ type Usage struct {
 	// Limit is the quota in force. Where CPU is shared it is the function's
 	// ceiling, or zero if it has none.
 	Limit Millicores `json:"limitMillis"`
+	// Weight is its share of CPU under contention, where CPU is shared. It is counted in
+	// millicores, as Kubernetes does, though only its ratio to other weights matters.
+	Weight Millicores `json:"weightMillis,omitempty"`
 	// Initial is the limit that a pod was created with, for as long as no grant
 	// has replaced it. Limit is zero meanwhile.
 	Initial Millicores `json:"initialMillis,omitempty"`

@@ -110,8 +110,13 @@ gpu:
   # The memory of a device on a node with no label nvidia.com/gpu.memory.
   defaultMemory: 4Gi
 
+# With false, a function may use idle CPU beyond its reservation. With true, the
+# reservation is also its limit, which is slower, and suits billing by quota. A
+# ResourceQuota on limits.cpu needs true.
+cpuQuotas: false
+
 periods:
-  # How often each instance's CPU is resized.
+  # How often each instance's reservation is revised.
   node: 5s
   # The longest time between two placements.
   community: 60s

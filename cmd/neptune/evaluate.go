@@ -9,15 +9,19 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/internal/eval"
 	"github.com/faas-neptune/faas-neptune/internal/eval/experiment"
+	"github.com/faas-neptune/faas-neptune/internal/eval/scenario"
 )
 
 func benchCommand() *cobra.Command {
 	cmd := experimentCommand(&experiment.Options{Real: true}, "bench", "Compare the platform with other policies, on real processes",
-		`Compare the platform with the paper's controller and with models of other
-autoscalers, on real processes under real CPU quotas. It needs Linux, a cgroup
+		`Compare the platform with fixed weights, the paper's controller and models of
+other autoscalers, on real processes in real cgroups. It needs Linux, a cgroup
 that it may write to, and two cores with nothing else to do. A run takes a
 minute or two, and there is one for each policy and seed.`)
-	cmd.Example = `  # The paper's comparison
+	cmd.Example = `  # The load that one core holds, with and without the platform's CPU control
+  neptune bench mix --capacity
+
+  # The paper's comparison
   neptune bench shop
 
   # A quick look
@@ -42,7 +46,7 @@ functions are modelled, request by request.`)
   # An hour of a large edge
   neptune simulate fleet --nodes 1000 --runs 1`
 	f := cmd.Flags()
-	f.DurationVar(&o.ResizeLag, "resize-lag", 0, "how long a new CPU limit takes to come into force, as on Kubernetes")
+	f.DurationVar(&o.ResizeLag, "resize-lag", 0, "how long a resize takes to come into force; weights then fit the node, as on Kubernetes")
 	f.StringVar(&o.Stack, "stack", "", "stack: OpenFaaS stack `file` with the functions")
 	f.StringArrayVar(&o.Loads, "load", nil, "stack: a function's peak rate and CPU time a request, as `NAME=RATE:COST` (repeatable)")
 	f.IntVar(&o.Nodes, "nodes", 100, "fleet: number of nodes")
@@ -79,11 +83,14 @@ func experimentCommand(o *experiment.Options, name, short, long string) *cobra.C
 	f.Float64Var(&o.Rate, "rate", 0, "peak load, in `requests` a second (default: the scenario's)")
 	f.DurationVar(&o.Cost, "cost", 0, "CPU time of a request, but for the shop's (default: the scenario's)")
 	f.DurationVar(&o.Rise, "rise", 0, "how long a ramp in the load lasts (default: the scenario's)")
+	f.StringVar(&o.Mix, "mix", "six", "mix, batch, flood: the `set` of functions, one of "+strings.Join(scenario.MixNames(), ", "))
+	f.Float64Var(&o.Load, "node-load", 0, "mix, batch, flood: the `share` of the node's CPU that they are offered (default: the scenario's)")
+	f.BoolVar(&o.Capacity, "capacity", false, "mix: find the highest load at which at most 1% of each function's requests are late")
 	f.StringVar(&o.Topology, "topology", "", "`file` of nodes and delays, in place of the scenario's own")
 	f.StringVar(&o.Delays, "delays", "", "trace: `directory` with a file REGION.dat of round trips for each region")
 	f.StringSliceVar(&o.Regions, "regions", []string{"eu-west-1", "us-east-1", "us-west-1"}, "trace: the `regions` of --delays that get a node")
 	f.DurationVar(&o.QuotaPeriod, "quota-period", 20*time.Millisecond, "how often the kernel refills CPU quotas; Kubernetes has 100ms")
-	f.Float64SliceVar(&o.Gains, "gains", nil, "the paper's `g_int,g_prop` (default: the best of a simulated sweep)")
-	f.StringVar(&o.ModelSize, "model-size", "", "`CPU` of an instance under the models (default: fitted to each function)")
+	f.Float64SliceVar(&o.Gains, "gains", nil, "the paper's `g_int,g_prop`, and then its floor in millicores if any (default: the best of a simulated sweep)")
+	f.StringVar(&o.ModelSize, "model-size", "", "`CPU` request of an instance under the models (default: fitted to each function)")
 	return cmd
 }

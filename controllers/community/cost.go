@@ -173,10 +173,11 @@ func (c *costs) deviceShare(at model.Target) float64 {
 // uses one core. More CPU cannot help it, and more instances can.
 func (p *profile) learnSerial(before *reading, now model.InstanceReport, cores float64, elapsed time.Duration) {
 	const long = 5 * time.Second
+	spare := (now.Usage.Limit == 0 || now.Usage.Limit > 1300) && now.Usage.Waited-before.Usage.Waited < elapsed/4
 	switch {
 	case cores > 1.4:
 		p.serial, before.pinned = false, 0
-	case cores > 0.85 && cores < 1.15 && now.Usage.Limit > 1300 && now.Load.InFlight > 3:
+	case cores > 0.85 && cores < 1.15 && spare && now.Load.InFlight > 3:
 		before.pinned += elapsed
 		p.serial = p.serial || before.pinned >= long
 	default:

@@ -15,13 +15,13 @@ import (
 // sizeCPU fills in what a function takes of each node's CPU, given the measured
 // core-seconds a request: a part for each request, and a part for each instance.
 //
-// What the PI controller needs is concave in the rate, so a tangent to it never
-// promises too little. It is taken at the rate of the busiest instance.
+// Both come from a tangent to the reservation that the PI controller would ask for,
+// taken at the rate of the busiest instance.
 func sizeCPU(f *planner.Function, fn *model.Function, measured []float64, serial bool, largest model.Node) {
 	cost := slices.Min(measured)
-	need := func(rps float64) float64 {
-		return sidecar.Need(rps, time.Duration(cost*float64(time.Second)), fn.Settings, largest.QuotaPeriod).Cores()
-	}
+	goal := sidecar.NewGoal(fn.Settings, largest.CPU, largest.QuotaPeriod)
+	goal.SharedCPU = largest.SharedCPU
+	need := func(rps float64) float64 { return goal.Need(rps, time.Duration(cost*float64(time.Second))).Cores() }
 	margin, idle := 1.0, 0.0
 	if rps := min(slices.Max(f.RPS), largest.CPU.Cores()/2/cost); rps > 0 {
 		step := max(rps/4, 0.02/cost) // wide enough for millicores to resolve

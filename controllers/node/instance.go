@@ -2,32 +2,25 @@ package node
 
 import (
 	"context"
-	"math"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
 const (
 	usageTimeout   = 2 * time.Second
 	sidecarTimeout = 250 * time.Millisecond
-	// usualMemory is how long a need must last to count as an instance's usual.
-	usualMemory = 30 * time.Second
-	// gpuHaste tightens the goal of a GPU instance. Its requests need their time
-	// for the device's queue, and a stall on the CPU leaves the device idle.
-	gpuHaste = 16
 )
 
 // occasion is why an instance is looked at in a step.
 type occasion int
 
 const (
-	none       occasion = iota
-	confirming          // a resize is pending: only its limit is read
-	strained            // its policy asked to be consulted in this state
-	watched             // the same, for single requests
-	routine
+	none      occasion = iota
+	reading            // it is busy, or a resize is pending: only its usage is read
+	proposing          // its policy is consulted too
 )
 
 // instance is the manager's record of one instance.
@@ -35,141 +28,122 @@ type instance struct {
 	model.Instance
 	settings model.Settings
 	goal     sidecar.Goal
-	meter    *sidecar.Meter
+	meter    *meter.Meter
 	policy   sidecar.Policy
 	// stale is set when the instance has changed since its last proposal.
 	stale    bool
 	occasion occasion
 
+	// usage was read at sampledAt, when the meter had counted sampled requests, and the
+	// reservations in force had added up to allowed.
 	usage     model.Usage
 	sampled   uint64
 	sampledAt time.Time
-	// allowed is the CPU time that its limits added up to at sampledAt.
-	allowed  time.Duration
+	allowed   time.Duration
+	// reread is when a busy instance is read again, and zero for any other.
+	reread time.Time
+
 	proposal sidecar.Proposal
+	// The policy is not consulted early before calm. At repropose it is, if that is set.
+	calm, repropose time.Time
+	// proposed is the count of completed requests at the last proposal.
+	proposed uint64
 	// silent is set while its sidecar container does not answer.
 	silent bool
 
-	// recheck is an extra look, to take back what a burst was given. No strain
-	// is heeded before calm. Patience doubles with each strain that CPU cannot cure.
-	recheck, calm time.Time
-	patience      time.Duration
-	// leeway is how long no request can become overdue, under a watch.
-	leeway time.Duration
-
-	usual   float64
-	usualAt time.Time
-	short   bool
-
-	granted model.Millicores
-	limit
+	// granted is its reservation, as of decidedAt. If short, that is less than it needs.
+	granted      model.Millicores
+	short        bool
+	decidedAt    time.Time
+	reservedTime time.Duration
+	// usual is a moving average of the needs that were met, in millicores.
+	usual float64
+	boost boost
+	sizing
 
 	// published is its entry among the manager's reports, under the manager's lock.
 	published *model.InstanceReport
 }
 
-func (in *instance) update(current model.Instance, fn *model.Function, meter *sidecar.Meter) {
+func (in *instance) update(current model.Instance, fn *model.Function, counted *meter.Meter) {
 	// An instance of an older revision, or of a removed function, keeps its settings.
 	if fn != nil && (in.ID == "" || fn.Revision == current.Revision) {
-		old := in.settings
 		in.settings = fn.Settings
-		in.stale = in.stale || sidecar.NewGoal(old, math.MaxInt64, 0) != sidecar.NewGoal(fn.Settings, math.MaxInt64, 0)
 	}
 	in.stale = in.stale || current.Ready != in.Ready || current.Restarts != in.Restarts
 	in.Instance = current
-	if meter != nil {
-		in.meter = meter
+	if counted != nil {
+		in.meter = counted
 	}
+}
+
+func (in *instance) setGoal(capacity model.Millicores, node model.Node) {
+	goal := sidecar.NewGoal(in.settings, capacity, node.QuotaPeriod)
+	goal.SharedCPU = node.SharedCPU
+	// The upper bound moves with every instance that comes or goes, and matters only
+	// to a proposal that has reached it.
+	old := in.goal
+	if in.proposal.Want < min(old.Max, goal.Max) {
+		old.Max = goal.Max
+	}
+	in.goal, in.stale = goal, in.stale || goal != old
 }
 
 func (in *instance) occasionAt(now time.Time, periodic bool) occasion {
 	reached := func(t time.Time) bool { return !t.IsZero() && !now.Before(t) }
 	switch {
-	case !in.stale && in.meter.Active() && !now.Before(in.calm) && in.proposal.Outgrown(in.meter.Pulse(now)):
-		return strained
-	case periodic || in.stale:
-		return routine
-	case in.proposal.Watch.Age > 0 && (in.overdue(now) || reached(in.recheck)):
-		return watched
-	case reached(in.recheck):
-		return routine
-	case reached(in.confirm):
-		return confirming
+	case periodic || in.stale || reached(in.repropose):
+		return proposing
+	case in.meter.Active() && !now.Before(in.calm) && in.proposal.Outgrown(in.meter.Pulse(now)):
+		return proposing
+	case reached(in.reread) || reached(in.confirm):
+		return reading
 	}
 	return none
 }
 
-// overdue reports whether a request has waited as long as the policy's watch
-// allows, and otherwise notes how long the instance can be left alone.
-func (in *instance) overdue(now time.Time) bool {
-	var backlog sidecar.Backlog
-	if in.meter.Active() {
-		backlog = in.meter.Backlog(now, in.proposal.Watch.Seen)
-	}
-	if in.leeway = in.proposal.Watch.Left(backlog); now.Before(in.calm) {
-		in.leeway = max(in.leeway, in.calm.Sub(now))
-	}
-	return backlog.Requests > 0 && in.leeway <= 0
-}
-
-// observe reads an instance's usage and renews its proposal.
+// observe reads an instance's usage, and renews its proposal if that is the occasion.
 func (m *Manager) observe(ctx context.Context, in *instance, now time.Time) {
-	if in.occasion == confirming {
-		m.readLimit(ctx, in, now)
-		return
-	}
-	o := sidecar.Observation{At: now, Goal: in.goal, Ready: in.Ready, Load: in.meter.Load(now)}
-	if slowest := in.meter.TakeSlowest(); in.nimble() {
-		o.Nimble, o.Slowest = true, slowest
-		o.Pending, o.Unseen = in.meter.Backlog(now, 0), in.meter.Backlog(now, in.proposal.Watch.Seen)
-	}
-	before := in.proposal.Want
 	usage, err := m.config.Runtime.Usage(ctx, in.Instance)
-	if in.unread = nil; err == nil {
-		in.usage, in.sampled, in.sampledAt = usage, in.meter.Pulse(now).Completed, now
-		in.see(now, usage.Limit)
-		in.allowed = in.sum
+	if in.unread, in.reread = nil, (time.Time{}); err == nil {
+		m.sample(in, usage, now)
 	} else if in.Ready {
 		in.unread = err
 	}
-	// Without its usage, a running instance would seem to need no CPU at all.
-	if in.unread == nil || before == 0 {
-		o.Usage = in.usage
-		in.proposal = m.propose(ctx, in, o)
-	} else {
-		in.proposal.Watch = sidecar.Watch{}
-	}
-
-	in.stale, in.recheck = false, time.Time{}
-	if watch := in.proposal.Watch; watch.Age > 0 {
-		in.calm = now.Add(watch.Rest)
-		in.overdue(now)
-		if watch.Again > 0 {
-			in.recheck = now.Add(watch.Again)
-		}
+	if in.occasion != proposing {
 		return
 	}
+	// Without its usage, a running instance would seem to need no CPU at all.
+	if in.unread == nil || in.proposal.Want == 0 {
+		o := sidecar.Observation{At: now, Goal: in.goal, Ready: in.Ready, Short: in.short, Usage: in.usage, Load: in.meter.Load(now)}
+		in.proposal, in.proposed = m.propose(ctx, in, o), o.Load.Completed
+	}
+	in.stale, in.calm, in.repropose = false, now.Add(m.config.Period/earlyProposals), time.Time{}
 	if !in.Ready && !in.Stopping {
-		in.recheck = now.Add(m.soon())
-	}
-	switch raised := in.proposal.Want > before+before/10 && !in.short; {
-	case in.occasion == routine:
-		in.patience /= 2
-	case raised:
-		in.patience = glance
-	default:
-		in.patience = min(max(2*in.patience, glance), m.config.Period)
-	}
-	if in.occasion == strained {
-		in.calm = now.Add(in.patience)
-		if in.proposal.Want > in.proposal.Need {
-			in.recheck = now.Add(m.soon())
-		}
+		in.repropose = in.calm
 	}
 }
 
-// soon is how long a starting instance, or a burst, keeps its extra CPU unchecked.
-func (m *Manager) soon() time.Duration { return max(m.config.Period/5, 2*glance) }
+// sample takes in a reading. Where CPU is shared, that moves the instance's boost.
+func (m *Manager) sample(in *instance, usage model.Usage, now time.Time) {
+	// The counters start again when an instance is restarted.
+	if length := now.Sub(in.sampledAt); m.shared && in.granted > 0 && m.capacity > 0 && length > 0 && usage.CPU >= in.usage.CPU {
+		s := service{
+			length: length,
+			used:   (usage.CPU - in.usage.CPU).Seconds() / length.Seconds(),
+			waited: max(usage.Waited-in.usage.Waited, 0).Seconds() / length.Seconds(),
+		}
+		in.boost = in.boost.next(s, entitlement{
+			reservation: in.granted.Cores(), allowance: (in.granted + m.unreserved).Cores(), capacity: m.capacity.Cores(), deadline: in.proposal.Deadline,
+		})
+		if in.boost != 0 || s.used+s.waited >= busyCores {
+			in.reread = now.Add(glance)
+		}
+	}
+	in.allowed = in.reservedTime + time.Duration(in.reservation().Cores()*float64(now.Sub(in.decidedAt)))
+	in.usage, in.sampled, in.sampledAt = usage, in.meter.Pulse(now).Completed, now
+	in.see(m.sizeOf(usage))
+}
 
 // propose prefers the word of the instance's sidecar container. The node's own
 // policy runs regardless, to take over at any time and to keep the sidecar honest.
@@ -194,41 +168,13 @@ func (m *Manager) propose(ctx context.Context, in *instance, o sidecar.Observati
 	return own
 }
 
-// setGoal hastens a GPU instance only under the platform's policy. Another may not
-// tell the device's time from the CPU's, and would wind up.
-func (in *instance) setGoal(capacity model.Millicores, quotaPeriod time.Duration) {
-	in.goal = sidecar.NewGoal(in.settings, capacity, quotaPeriod)
-	if _, ours := in.policy.(*sidecar.PI); ours && in.Device == model.GPU {
-		in.goal.ResponseTime, in.goal.SetPoint = in.goal.ResponseTime/gpuHaste, in.goal.SetPoint/gpuHaste
+// reservation is the CPU that the instance is sure to get now. A quota counts once the
+// Runtime has put it in force.
+func (in *instance) reservation() model.Millicores {
+	if in.goal.SharedCPU {
+		return in.granted
 	}
-}
-
-// claim holds the proposal to the function's own bounds, whatever the policy.
-func (in *instance) claim() claim {
-	want := in.goal.Clamp(in.proposal.Want)
-	return claim{
-		goal:     in.goal,
-		need:     min(in.goal.Clamp(in.proposal.Need), want),
-		want:     want,
-		load:     in.proposal.Load,
-		usual:    model.Millicores(in.usual),
-		current:  in.inForce,
-		priority: in.proposal.Priority,
-	}
-}
-
-// noteShare keeps track of what the instance usually needs. Only a need that was
-// met counts, so that an overload never becomes a right.
-func (in *instance) noteShare(now time.Time, need, share model.Millicores) {
-	in.short = share < need
-	if !in.Ready {
-		return
-	}
-	if !in.short || float64(need) < in.usual {
-		elapsed := float64(now.Sub(in.usualAt))
-		in.usual += (float64(need) - in.usual) * elapsed / (elapsed + float64(usualMemory))
-	}
-	in.usualAt = now
+	return in.inForce
 }
 
 func (in *instance) report() model.InstanceReport {
@@ -236,10 +182,11 @@ func (in *instance) report() model.InstanceReport {
 	// spare, so that Wanted exceeds Granted only in a real shortage.
 	wanted := in.granted
 	if in.short {
-		wanted = in.proposal.Need
+		wanted = max(in.goal.Clamp(in.proposal.Need), in.granted)
 	}
 	return model.InstanceReport{
 		Usage: in.usage, Sampled: in.sampled, SampledAt: in.sampledAt, Allowed: in.allowed,
-		Reserved: in.usage.Limit, Wanted: wanted, Granted: in.granted, Stalled: in.stalled(),
+		Reserved: in.reservation(), Wanted: wanted, Granted: in.granted,
+		Overdrawn: in.short && in.boost <= -1, Stalled: in.stalled(),
 	}
 }

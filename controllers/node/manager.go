@@ -12,26 +12,11 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// The manager looks at the meters between periods too, while there are requests.
-// These bound the time between two glances, which cost no call to the [Runtime].
-const (
-	shortestGlance = 4 * time.Millisecond
-	glance         = 50 * time.Millisecond
-)
-
-// crowd is how many instances get a manager's full attention. With n times as
-// many, its shortest glance is n times as long, and it reads an idle instance
-// every nth period, so that its own cost does not grow with their number.
-const crowd = 100
-
-// deadBand is the share of a limit by which it must fall to be worth a resize.
-// Half of it is enough for a rise.
-const deadBand = 0.05
-
 // Runtime reads and sets the CPU of a node's instances. Calls may be slow.
 type Runtime interface {
 	Usage(context.Context, model.Instance) (model.Usage, error)
-	// Resize may return before the limit is in force.
+	// Resize sets an instance's quota, or its weight on a node whose CPU is shared. It
+	// may return before that is in force.
 	Resize(context.Context, model.Instance, model.Millicores) error
 }
 
@@ -45,8 +30,11 @@ type Config struct {
 	// Policy makes the policy of each instance. Default [sidecar.PI], which is
 	// also what sidecar containers run: they are asked only under the default.
 	Policy func() sidecar.Policy
-	// Contention defaults to [Share].
+	// Contention divides a node whose instances need more than it has. The default is
+	// max-min fairness, and the paper's is [Share].
 	Contention Contention
+	// WeightsAreRequests is set where weights must fit into the node, as on Kubernetes.
+	WeightsAreRequests bool
 	// Serial makes Step call the Runtime from its own goroutine, in order and
 	// with no time limit, as a simulation needs.
 	Serial bool
@@ -65,14 +53,13 @@ type Manager struct {
 	updated chan struct{}
 
 	// The fields below belong to Step.
-	seen        *input
-	capacity    model.Millicores
-	quotaPeriod time.Duration
-	instances   []*instance
-	due         time.Time
-	round       int
-	// claims is kept between steps only to spare an allocation.
-	claims []claim
+	seen   *input
+	shared bool
+	// unreserved is the part of the capacity that no instance was granted.
+	capacity, unreserved model.Millicores
+	instances            []*instance
+	due                  time.Time
+	round                int
 
 	// mu guards reports, which holds all but the load.
 	mu      sync.Mutex
@@ -93,7 +80,7 @@ func New(config Config) *Manager {
 		m.sidecars = sidecar.NewClient()
 	}
 	if config.Contention == nil {
-		config.Contention = proportional{}
+		config.Contention = maxMin{}
 	}
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	m.config = config
@@ -173,7 +160,8 @@ func (m *Manager) idle(requested chan<- struct{}) bool {
 func (m *Manager) Due() time.Time {
 	due := m.due
 	for _, in := range m.instances {
-		due = earlier(earlier(due, in.recheck), in.confirm)
+		due = earlier(earlier(due, in.reread), in.confirm)
+		due = earlier(due, in.repropose)
 	}
 	return due
 }
@@ -187,17 +175,7 @@ func earlier(a, b time.Time) time.Time {
 }
 
 // Glance returns how long Step can wait while requests are pending.
-func (m *Manager) Glance() time.Duration {
-	pause := glance
-	for _, in := range m.instances {
-		if in.proposal.Watch.Age > 0 {
-			pause = min(pause, in.leeway)
-		}
-	}
-	return max(pause, min(time.Duration(m.crowds())*shortestGlance, glance))
-}
-
-func (m *Manager) crowds() int { return max(len(m.instances)/crowd, 1) }
+func (m *Manager) Glance() time.Duration { return glance }
 
 // Step does whatever is due at the given time, which is usually nothing. Call it
 // after each Update, at [Manager.Due], and every [Manager.Glance] while requests are
@@ -209,8 +187,9 @@ func (m *Manager) Step(ctx context.Context, now time.Time) {
 		m.due, m.round = now.Add(m.config.Period), m.round+1
 	}
 	var due []*instance
+	crowds := max(len(m.instances)/crowd, 1)
 	for i, in := range m.instances {
-		turn := periodic && ((m.round+i)%m.crowds() == 0 || in.meter.Pulse(now).Completed != in.sampled || in.meter.Active())
+		turn := periodic && ((m.round+i)%crowds == 0 || !in.reread.IsZero() || in.meter.Pulse(now).Completed != in.proposed || in.meter.Active())
 		if in.occasion = in.occasionAt(now, turn); in.occasion != none {
 			due = append(due, in)
 		}
@@ -253,7 +232,10 @@ func (m *Manager) adopt() (changed bool) {
 	// A node that is missing from the state for a moment keeps its last size.
 	if node, found := latest.state.Node(m.config.Node); found {
 		capacity := node.CPU - node.Overhead.CPU*model.Millicores(len(m.instances))
-		changed, m.capacity, m.quotaPeriod = capacity != m.capacity, capacity, node.QuotaPeriod
+		changed, m.capacity, m.shared = capacity != m.capacity, capacity, node.SharedCPU
+		for _, in := range m.instances {
+			in.setGoal(capacity, node)
+		}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -261,26 +243,9 @@ func (m *Manager) adopt() (changed bool) {
 		delete(m.reports, id)
 	}
 	for _, in := range m.instances {
-		in.setGoal(m.capacity, m.quotaPeriod)
 		m.reports[in.ID] = in.published
 	}
 	return changed || len(known) > 0
-}
-
-func (m *Manager) decide(now time.Time) {
-	claims := m.claims[:0]
-	for _, in := range m.instances {
-		claims = append(claims, in.claim())
-	}
-	m.claims = claims
-	grants := allot(m.capacity, claims, m.config.Contention)
-	for i, in := range m.instances {
-		in.noteShare(now, claims[i].need, grants[i])
-	}
-	steady(m.capacity, claims, grants, deadBand)
-	for i, in := range m.instances {
-		in.granted = grants[i]
-	}
 }
 
 func (m *Manager) publish() {

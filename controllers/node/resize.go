@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"fmt"
+	"math"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -16,91 +17,71 @@ const (
 	parallelCalls = 16
 	// overdue is how long a resize may take before the user is told.
 	overdue = 2 * time.Second
-	// prompt is how long it may take to count as at once.
-	prompt = 3 * time.Millisecond
+	// firstConfirm is the least wait before a pending resize is looked for.
+	firstConfirm = 50 * time.Millisecond
 )
 
-// limit follows an instance's CPU limit through resizes that may lag or fail.
-type limit struct {
-	// inForce is the limit last seen, and asked the one last accepted.
-	inForce, asked model.Millicores
-	// sum is the CPU time that the limits have allowed, up to seenAt.
-	sum    time.Duration
-	seenAt time.Time
-	// reserved is the most that the limit may be, or become with no further call.
-	// A resize that failed counts too, since it may take effect all the same.
-	reserved model.Millicores
-	refused  error
-	unread   error
+// sizing follows an instance's size, its quota or its weight, through resizes that may
+// lag or fail.
+type sizing struct {
+	// size is what it should be, inForce what was last seen, and asked what the Runtime
+	// last accepted.
+	size, inForce, asked model.Millicores
+	// booked is the most that it may be, or become with no further call. A resize that
+	// failed counts too, since it may take effect all the same.
+	booked  model.Millicores
+	refused error
+	unread  error
 
-	// While the grant is not in force, the limit is read again at confirm, after
-	// a wait as long as the lag so far.
+	// While the size is not in force, it is read again at confirm, after a wait as long
+	// as the lag so far.
 	lagSince, confirm time.Time
 	late              bool
-
-	// sluggish is how much of late a resize was slow to take effect, from 0 to 1.
-	// It is unknown until timed is set.
-	sluggish float64
-	timed    bool
 }
 
-// nimble reports whether resizes are quick enough to help a request under way,
-// and the node is the one that meters it. Until that is known, only a function
-// that loses no CPU by it is given the benefit of the doubt.
-func (in *instance) nimble() bool {
-	return (in.timed || in.settings.ResponseTime == 0) && in.sluggish < 0.5 && in.SidecarAddr == "" && in.Device != model.GPU
-}
-
-// noteSpeed is not swayed by the odd resize that a busy machine held up.
-func (l *limit) noteSpeed(quick bool) {
-	switch {
-	case quick:
-		l.sluggish *= 0.6
-	case l.timed:
-		l.sluggish += (1 - l.sluggish) / 4
-	default:
-		l.sluggish = 1
+func (s *sizing) see(inForce model.Millicores) {
+	if s.inForce = inForce; s.refused == nil {
+		s.booked = s.asked
 	}
-	l.timed = true
+	s.booked = max(s.booked, inForce)
 }
 
-func (l *limit) see(now time.Time, inForce model.Millicores) {
-	if l.inForce > 0 {
-		l.sum += time.Duration(l.inForce.Cores() * float64(now.Sub(l.seenAt)))
+func (m *Manager) sizeOf(usage model.Usage) model.Millicores {
+	if m.shared {
+		return usage.Weight
 	}
-	l.inForce, l.seenAt = inForce, now
-	if l.refused == nil {
-		l.reserved = l.asked
-	}
-	l.reserved = max(l.reserved, inForce)
+	return usage.Limit
 }
 
-// apply moves limits towards their grants: decreases first, and then increases
+// apply moves instances towards their sizes: decreases first, and then increases
 // as far as the decreases are seen to have made room.
 func (m *Manager) apply(ctx context.Context, now time.Time) {
 	var lower, raise []*instance
 	for _, in := range m.instances {
-		if in.granted > 0 && in.granted < in.reserved && in.shouldAsk(in.granted) {
+		if in.size > 0 && in.size < in.booked && in.shouldAsk(in.size) {
 			lower = append(lower, in)
 		}
 	}
-	m.each(ctx, lower, resizeTimeout, func(ctx context.Context, in *instance) { m.resize(ctx, in, in.granted, now) })
+	m.each(ctx, lower, resizeTimeout, func(ctx context.Context, in *instance) { m.resize(ctx, in, in.size) })
 
 	room := m.capacity
-	for _, in := range m.instances {
-		room -= in.reserved
+	if m.shared && !m.config.WeightsAreRequests {
+		room = math.MaxInt32 // plain weights are relative, and take up nothing
 	}
 	for _, in := range m.instances {
-		next := min(in.granted, in.reserved+max(room, 0))
-		// A first grant launches the instance, which is pointless once it is stopping.
-		unborn := in.Stopping && in.reserved == 0
-		if next >= max(in.reserved, model.MinCPU) && next > in.inForce && !unborn && in.shouldAsk(next) {
-			room -= next - in.reserved
-			in.reserved = next
+		room -= in.booked
+	}
+	for _, in := range m.instances {
+		next := min(in.size, in.booked+max(room, 0))
+		// A first size launches the instance, which is pointless once it is stopping.
+		unborn := in.Stopping && in.booked == 0
+		if next >= max(in.booked, min(in.size, model.MinCPU)) && next > in.inForce && !unborn && in.shouldAsk(next) {
+			room -= next - in.booked
+			in.booked = next
 			raise = append(raise, in)
 		}
 	}
-	m.each(ctx, raise, resizeTimeout, func(ctx context.Context, in *instance) { m.resize(ctx, in, in.reserved, now) })
+	m.each(ctx, raise, resizeTimeout, func(ctx context.Context, in *instance) { m.resize(ctx, in, in.booked) })
 
 	for _, in := range m.instances {
 		in.followUp(now, m.config.Period)
@@ -108,57 +89,47 @@ func (m *Manager) apply(ctx context.Context, now time.Time) {
 }
 
 // shouldAsk keeps the manager from repeating itself to a slow or failing Runtime
-// every time that some other instance is looked at.
-func (in *instance) shouldAsk(cpu model.Millicores) bool {
+// at every step.
+func (in *instance) shouldAsk(size model.Millicores) bool {
 	if in.refused != nil {
 		return in.occasion != none
 	}
-	return cpu != in.asked || in.occasion == routine
+	return size != in.asked || in.occasion == proposing
 }
 
-func (m *Manager) resize(ctx context.Context, in *instance, cpu model.Millicores, now time.Time) {
-	began, changes := time.Now(), cpu != in.inForce && in.inForce > 0
-	err := m.config.Runtime.Resize(ctx, in.Instance, cpu)
-	if changes {
-		defer func() { in.noteSpeed(in.inForce == cpu && (m.config.Serial || time.Since(began) < prompt)) }()
-	}
+func (m *Manager) resize(ctx context.Context, in *instance, size model.Millicores) {
+	err := m.config.Runtime.Resize(ctx, in.Instance, size)
 	if err != nil && in.refused == nil && in.Ready {
-		m.config.Log.Warn("resize failed", "instance", in.ID, "to", cpu, "error", err)
+		m.config.Log.Warn("resize failed", "instance", in.ID, "to", size, "error", err)
 	}
 	if in.refused = err; err != nil {
 		return
 	}
-	if in.occasion == routine || in.occasion == strained {
-		m.config.Log.Debug("resized", "instance", in.ID, "from", in.inForce, "to", cpu, "need", in.proposal.Need)
-	}
-	in.asked = cpu
-	m.readLimit(ctx, in, now)
-}
-
-// readLimit leaves the rest of the usage alone, which goes with its sample.
-func (m *Manager) readLimit(ctx context.Context, in *instance, now time.Time) {
+	m.config.Log.Debug("resized", "instance", in.ID, "from", in.inForce, "to", size, "need", in.proposal.Need, "reserved", in.granted)
+	in.asked = size
+	// The rest of the usage is left alone, as it goes with its sample.
 	if usage, err := m.config.Runtime.Usage(ctx, in.Instance); err == nil {
-		in.usage.Limit = usage.Limit
-		in.see(now, usage.Limit)
+		in.usage.Limit, in.usage.Weight = usage.Limit, usage.Weight
+		in.see(m.sizeOf(usage))
 	}
 }
 
-func (in *instance) followUp(now time.Time, period time.Duration) {
-	if in.inForce == in.granted && in.reserved == in.granted {
-		in.lagSince, in.confirm, in.late, in.refused = time.Time{}, time.Time{}, false, nil
+func (s *sizing) followUp(now time.Time, period time.Duration) {
+	if s.inForce == s.size && s.booked == s.size {
+		s.lagSince, s.confirm, s.late, s.refused = time.Time{}, time.Time{}, false, nil
 		return
 	}
-	if in.lagSince.IsZero() {
-		in.lagSince = now
+	if s.lagSince.IsZero() {
+		s.lagSince = now
 	}
-	lag := now.Sub(in.lagSince)
-	in.late = lag >= overdue
-	if !now.Before(in.confirm) {
-		in.confirm = now.Add(min(max(lag, glance), period))
+	lag := now.Sub(s.lagSince)
+	s.late = lag >= overdue
+	if !now.Before(s.confirm) {
+		s.confirm = now.Add(min(max(lag, firstConfirm), period))
 	}
 }
 
-// stalled tells the user why the grant is not in force.
+// stalled tells the user why the size is not in force.
 func (in *instance) stalled() string {
 	switch {
 	case in.Stopping:
@@ -171,10 +142,10 @@ func (in *instance) stalled() string {
 		return "the node has no CPU left for this instance"
 	case !in.late:
 		return ""
-	case in.asked < in.granted:
-		return fmt.Sprintf("waiting for other instances to give up CPU: %v of %v in force", in.inForce, in.granted)
+	case in.asked < in.size:
+		return fmt.Sprintf("waiting for other instances to give up CPU: %v of %v in force", in.inForce, in.size)
 	}
-	return fmt.Sprintf("the resize to %v has not taken effect: %v in force", in.granted, in.inForce)
+	return fmt.Sprintf("the resize to %v has not taken effect: %v in force", in.size, in.inForce)
 }
 
 // each calls do for every instance, so that a slow call delays the others by at

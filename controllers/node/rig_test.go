@@ -35,6 +35,8 @@ type rig struct {
 	meters   map[string]*sidecar.Meter
 	// asks holds the scripted policies, in the order in which instances were added.
 	asks []*scripted
+	// scripts holds what each of them first needs.
+	scripts []model.Millicores
 
 	mu     sync.Mutex
 	usage  map[string]model.Usage
@@ -71,10 +73,11 @@ func newRig(t reporter, capacity model.Millicores, config Config) *rig {
 func newScriptedRig(t reporter, capacity model.Millicores, needs ...model.Millicores) *rig {
 	var r *rig
 	r = newRig(t, capacity, Config{Serial: true, Policy: func() sidecar.Policy {
-		need := needs[len(r.asks)]
+		need := r.scripts[len(r.asks)]
 		r.asks = append(r.asks, &scripted{Proposal: sidecar.Proposal{Need: need, Want: need}})
 		return r.asks[len(r.asks)-1]
 	}})
+	r.scripts = needs
 	for i := range needs {
 		r.add(model.Instance{ID: name(i), Ready: true}, model.Settings{})
 	}
@@ -118,20 +121,20 @@ func (r *rig) need(needs ...model.Millicores) {
 	r.step(period)
 }
 
-func (r *rig) limit(id string) model.Millicores {
+func (r *rig) size(id string) model.Millicores {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.usage[id].Limit
+	return r.usage[id].Limit + r.usage[id].Weight
 }
 
-func (r *rig) expect(limits ...model.Millicores) {
+func (r *rig) expect(sizes ...model.Millicores) {
 	r.t.Helper()
-	got := make([]model.Millicores, len(limits))
+	got := make([]model.Millicores, len(sizes))
 	for i := range got {
-		got[i] = r.limit(name(i))
+		got[i] = r.size(name(i))
 	}
-	if !slices.Equal(got, limits) {
-		r.t.Errorf("the limits are %v, want %v", got, limits)
+	if !slices.Equal(got, sizes) {
+		r.t.Errorf("the sizes are %v, want %v", got, sizes)
 	}
 }
 
@@ -169,7 +172,11 @@ func (r *rig) settle(id string) {
 
 func (r *rig) enforce(id string, cpu model.Millicores) {
 	usage := r.usage[id]
-	usage.Limit = cpu
+	if r.state.Nodes[0].SharedCPU {
+		usage.Weight = cpu
+	} else {
+		usage.Limit = cpu
+	}
 	r.usage[id] = usage
 	var total model.Millicores
 	for _, usage := range r.usage {

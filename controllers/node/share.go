@@ -15,16 +15,8 @@ type Contention interface {
 	Share(capacity model.Millicores, wanted []Request) []model.Millicores
 }
 
-// proportional is the paper's contention policy: see [Share].
-type proportional struct{}
-
-// Share implements [Contention].
-func (proportional) Share(capacity model.Millicores, wanted []Request) []model.Millicores {
-	return Share(capacity, wanted)
-}
-
-// Share fits the wanted allocations into capacity. Each instance keeps its
-// floor, and what remains is split in proportion to the rest of its request.
+// Share is the paper's way to fit wanted amounts into capacity. Each instance keeps
+// its floor, and what remains is split in proportion to the rest of its request.
 // If even the floors do not fit, they are scaled down in proportion.
 func Share(capacity model.Millicores, wanted []Request) []model.Millicores {
 	var floors, wants model.Millicores

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/faas-neptune/faas-neptune/controllers/sidecar"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -24,7 +23,6 @@ func TestAnOverloadedFunctionCannotTakeItsNeighboursCPU(t *testing.T) {
 	for range 40 {
 		r.need(100, 600)
 	}
-	r.asks[0].Load, r.asks[1].Load = 900_000, 200
 	for range 40 {
 		r.need(1_000_000, 600)
 		r.expect(400, 600)
@@ -34,31 +32,15 @@ func TestAnOverloadedFunctionCannotTakeItsNeighboursCPU(t *testing.T) {
 	}
 }
 
-func TestKeepingUpComesBeforeANeighboursHeadroom(t *testing.T) {
-	r := newScriptedRig(t, 1000, 100, 900)
-	for range 40 {
-		r.need(100, 900)
-	}
-	r.asks[0].Load, r.asks[1].Load = 200, 300
-	r.need(700, 900)
-	if limit := r.limit("a"); limit < 300 || r.limit("b") < 600 {
-		t.Errorf("a load of 200m gets %v, beside one of 300m that gets %v", limit, r.limit("b"))
-	}
+func TestWhatIsLeftIsDividedEquallyNotByWhoAsksMost(t *testing.T) {
+	newScriptedRig(t, 1000, 100, 500, 1000).expect(100, 450, 450)
 }
 
-func TestNeedsComeBeforeLoansAndLoansBeforeWishes(t *testing.T) {
-	r := newScriptedRig(t, 1000, 300, 100, 100)
-	r.asks[1].Want, r.asks[1].Priority = 500, sidecar.Loan
-	r.asks[2].Want = 1000
+func TestNeedsComeBeforeWants(t *testing.T) {
+	r := newScriptedRig(t, 1000, 700, 100)
+	r.asks[1].Want = 1000
 	r.step(period)
-	r.expect(300, 500, 200)
-}
-
-func TestAnOverloadedNeighbourDoesNotBlockALoan(t *testing.T) {
-	r := newScriptedRig(t, 1000, 5000, 100)
-	r.asks[1].Want, r.asks[1].Priority = 400, sidecar.Loan
-	r.step(period)
-	r.expect(600, 400)
+	r.expect(700, 300)
 }
 
 // grabbing gives everything to the first, and then some.
@@ -75,5 +57,5 @@ func TestAContentionPolicyCannotBreakTheRules(t *testing.T) {
 	r.expect(500, 500)
 	r.manager.config.Contention = grabbing{}
 	r.need(900, 900)
-	r.expect(875, 125)
+	r.expect(900, 10)
 }

@@ -36,14 +36,14 @@ func TestOneCallerCannotSwayAnothersAnswers(t *testing.T) {
 	}
 	honest := Observation{Goal: goalOf(200 * ms), Ready: true, Usage: model.Usage{Limit: 200}}
 	wild := honest
-	if got := ask(node, honest); got.Want != 200 {
+	if got := ask(node, honest); got.Need != model.MinCPU {
 		t.Fatalf("a running instance first gets %+v", got)
 	}
 	for range 3 {
 		wild.Usage.CPU += time.Hour
 		ask(stranger, wild)
 	}
-	if got := ask(node, honest); got.Want != millicores(untried) {
+	if got := ask(node, honest); got.Need != model.MinCPU {
 		t.Errorf("an idle instance gets %+v", got)
 	}
 }

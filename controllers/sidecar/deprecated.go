@@ -4,35 +4,50 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
+	"github.com/faas-neptune/faas-neptune/model"
 )
 
-type (
-	// Meter counts and times the requests of one instance. The zero value is ready to use.
-	Meter = meter.Meter
-	// Ticket stands for a request under way.
-	Ticket = meter.Ticket
-	// Pulse is the part of a meter that is cheap to read.
-	Pulse = meter.Pulse
-	// Backlog is some of an instance's pending requests.
-	Backlog = meter.Backlog
-	// Timing is where a request spent its time.
-	Timing = meter.Timing
+// Need is [Goal.Need] for a function under a hard quota.
+//
+// Deprecated: use [Goal.Need], which also knows nodes whose CPU is shared.
+func Need(rate float64, cost time.Duration, s model.Settings, quotaPeriod time.Duration) model.Millicores {
+	return NewGoal(s, max(s.CPUMin, s.CPUMax), quotaPeriod).Need(rate, cost)
+}
+
+// Priority said who went first when CPU was lent.
+//
+// Deprecated: idle CPU is shared by weight, and the manager ignores priorities.
+type Priority int
+
+// The priorities, from the lowest.
+//
+// Deprecated: see [Priority].
+const (
+	Spare Priority = iota - 1
+	Wish
+	Loan
 )
 
-// Watch is the terms on which a policy is consulted about single requests. The
-// zero value asks for nothing.
+// Backlog is some of an instance's pending requests.
+//
+// Deprecated: no policy follows single requests.
+type Backlog = meter.Backlog
+
+// Timing is where a request spent its time.
+//
+// Deprecated: no policy follows single requests.
+type Timing = meter.Timing
+
+// Watch was the terms on which a policy was consulted about single requests.
+//
+// Deprecated: the manager ignores it. Use [Proposal.MaxAge].
 type Watch struct {
-	// Seen is how many of the instance's requests have been dealt with.
-	Seen uint64
-	// The policy is consulted when the age of the oldest of the others, with Each
-	// added for every one of them, reaches Age.
-	Age, Each time.Duration
-	// It is not consulted before Rest has passed, and at the latest after Again,
-	// if that is above zero.
+	Seen        uint64
+	Age, Each   time.Duration
 	Rest, Again time.Duration
 }
 
-// Left returns how long the backlog of unseen requests may still wait.
+// Left returns how long the backlog may still wait.
 func (w Watch) Left(b Backlog) time.Duration {
 	return w.Age - b.Oldest - w.Each*time.Duration(max(b.Requests, 1))
 }

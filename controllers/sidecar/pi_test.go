@@ -10,164 +10,164 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-func TestATripledLoadIsMetInTwoPeriodsWhateverItsCost(t *testing.T) {
-	for _, cost := range []time.Duration{2 * ms, 20 * ms, 200 * ms} {
-		p := newPlant(new(PI), max(200*ms, 5*cost), 0.2/cost.Seconds(), cost)
-		p.run(20)
-		p.rate *= 3
-		if p.run(3); p.handling > p.o.Goal.ResponseTime {
-			t.Errorf("%v a request: it takes %v after two periods", cost, p.handling)
+// script feeds a policy an instance whose CPU is shared, one period at a time.
+type script struct {
+	policy PI
+	o      Observation
+}
+
+// stretch is what an instance does in each second.
+type stretch struct {
+	requests, unserved    int
+	handling, cpu, waited time.Duration
+}
+
+func newScript(responseTime time.Duration) *script {
+	s := &script{o: Observation{At: time.Unix(0, 0), Goal: goalOf(responseTime), Ready: true}}
+	s.o.Goal.SharedCPU = true
+	s.policy.Propose(s.o)
+	return s
+}
+
+func (s *script) play(periods int, each stretch) (p Proposal) {
+	const seconds = period / time.Second
+	for range periods {
+		var handled model.Histogram
+		for range each.requests * int(seconds) {
+			handled.Observe(each.handling)
 		}
-		settled := p.run(40)[20:]
-		if low, high := slices.Min(settled), slices.Max(settled); high > low+low/20 {
-			t.Errorf("%v a request: the limit still swings from %v to %v", cost, low, high)
+		s.o.At = s.o.At.Add(period)
+		s.o.Load.Arrived += handled.Count() + uint64(each.unserved*int(seconds))
+		s.o.Load.Completed += handled.Count()
+		s.o.Load.Handling = s.o.Load.Handling.Add(handled)
+		s.o.Load.Busy += min(handled.Sum, period)
+		s.o.Usage.CPU += seconds * each.cpu
+		s.o.Usage.Waited += seconds * each.waited
+		p = s.policy.Propose(s.o)
+	}
+	return p
+}
+
+func near(got, want model.Millicores) bool { return max(got-want, want-got) <= want/50+1 }
+
+// timely is 200m of load, in requests of 10 ms that never wait.
+func timely() stretch { return stretch{requests: 20, handling: 10 * ms, cpu: 200 * ms} }
+
+func TestASteadyLoadSettlesOnWhatThePlannerPacksBy(t *testing.T) {
+	for responseTime, want := range map[time.Duration]model.Millicores{0: 230, time.Second: 230, 100 * ms: 250, 30 * ms: 400} {
+		s := newScript(responseTime)
+		if got, planned := s.play(10, timely()), s.o.Goal.Need(20, 10*ms); !near(got.Need, want) || !near(planned, want) || got.Want != got.Need {
+			t.Errorf("with %v it proposes %+v and is planned at %v, want %v", responseTime, got, planned, want)
 		}
-		settings := model.Settings{ResponseTime: p.o.Goal.ResponseTime, SetPoint: p.o.Goal.SetPoint}
-		need, stated := Need(p.rate, cost, settings, 20*ms), p.proposal.Need
-		if p.handling > p.o.Goal.SetPoint || stated < need || stated > need+need/3 {
-			t.Errorf("%v a request: settled at %v and %v, where Need says %v", cost, stated, p.handling, need)
-		}
-		if p.limit() <= stated || p.limit() > stated+stated/2 {
-			t.Errorf("%v a request: it holds %v for rare bursts, and needs %v", cost, p.limit(), stated)
-		}
+	}
+}
+
+func TestWorkThatIsNotServedCountsAsLoad(t *testing.T) {
+	behind := timely()
+	behind.unserved = 40
+	if got := newScript(time.Second).play(10, behind).Need; !near(got, 690) {
+		t.Errorf("600m of load, of which 200m is served, needs %v", got)
+	}
+}
+
+func TestLatenessEarnsCPUOnlyWhileItIsSpentWaitingForCPU(t *testing.T) {
+	slow := timely()
+	slow.handling = 200 * ms
+	if got := newScript(100*ms).play(20, slow).Need; !near(got, 250) {
+		t.Errorf("waiting on a database, it needs %v", got)
+	}
+
+	// The error is 1 − 50/200, for all of its busy time.
+	s := newScript(100 * ms)
+	s.play(10, timely())
+	slow.waited = time.Second
+	first, second := s.play(1, slow).Need, s.play(1, slow).Need
+	if !near(first, 531) || !near(second, 625) {
+		t.Errorf("waiting for CPU, it needs %v and then %v, want 250m × (1 + 0.75 + 0.375 for each period)", first, second)
+	}
+	if got := s.play(2, timely()).Need; !near(got, 250) {
+		t.Errorf("two periods after it is in time again, it needs %v", got)
 	}
 }
 
 func TestAShortageDoesNotWindUp(t *testing.T) {
-	p := newPlant(new(PI), 200*ms, 50, 10*ms)
-	usual := p.run(20)[19]
-	p.cap = 300
-	asked := make([]model.Millicores, 0, 100)
-	for range 100 {
-		p.run(1)
-		asked = append(asked, p.proposal.Want)
-	}
-	if asked[99] > asked[9]+asked[9]/20 || asked[99] <= p.cap {
-		t.Errorf("under a cap of %v it asked for %v, and much later for %v", p.cap, asked[9], asked[99])
-	}
-	p.cap = 8000
-	if most := slices.Max(p.run(5)); most > usual+usual/3 {
-		t.Errorf("it took %v once the shortage was over, and needs %v", most, usual)
+	s, starved := newScript(100*ms), stretch{requests: 20, handling: 200 * ms, cpu: 200 * ms, waited: time.Second}
+	s.o.Short = true
+	if got := s.play(100, starved).Need; !near(got, 438) {
+		t.Errorf("it needs %v, want only the proportional term on top of 250m", got)
 	}
 }
 
-func TestAnIdleInstanceDecaysToAFloorThatServesInTime(t *testing.T) {
-	p := newPlant(new(PI), 200*ms, 50, 20*ms)
-	busy := p.run(20)[19]
-	p.rate = 0
-	limits := p.run(30)
-	if !slices.IsSortedFunc(limits, func(a, b model.Millicores) int { return int(b - a) }) || limits[29] > busy/4 {
-		t.Errorf("from %v the limit went %v", busy, limits)
-	}
-	if next := duration(p.cost.Seconds() / p.limit().Cores()); next > p.o.Goal.SetPoint {
-		t.Errorf("at %v the next request takes %v", p.limit(), next)
+func TestRequestsThatNeverEndCountByTheirAge(t *testing.T) {
+	s := newScript(100 * ms)
+	before := s.play(10, timely()).Need
+	s.o.Load.Age, s.o.Load.Busy = time.Second, s.o.Load.Busy+period
+	if got := s.play(1, stretch{unserved: 20, waited: time.Second}).Need; got < 2*before {
+		t.Errorf("from %v it needs %v", before, got)
 	}
 }
 
-func TestStuckRequestsRaiseTheLimitWithNoSample(t *testing.T) {
-	p := newPlant(new(PI), 200*ms, 5, 10*ms)
-	before := p.run(20)[19]
-	p.o.At = p.o.At.Add(time.Second)
-	p.o.Load.Arrived += 5
-	p.o.Load.InFlight, p.o.Load.Age = 5, 800*ms
-	p.o.Load.Busy += time.Second
-	p.o.Usage.CPU += duration(before.Cores())
-	p.o.Usage.Throttled += 800 * ms
-	if !p.proposal.Outgrown(Pulse{Pending: 5, Age: 800 * ms}) {
-		t.Error("the policy did not ask to be told")
-	}
-	if p.ask(); p.limit() < 2*before {
-		t.Errorf("the limit went from %v to %v", before, p.limit())
+func TestAStreamIsChargedWhatItUses(t *testing.T) {
+	s := newScript(100 * ms)
+	s.o.Load.Arrived, s.o.Load.InFlight = 1, 1
+	if got := s.play(15, stretch{cpu: 11 * ms}); !near(got.Need, 13) || got.Deadline != 100*ms {
+		t.Errorf("using 11m, it proposes %+v", got)
 	}
 }
 
-func TestWaitingOnSomethingElseEarnsNoCPU(t *testing.T) {
-	p := newPlant(new(PI), 100*ms, 20, 2*ms)
-	p.wait = 150 * ms
-	limits := p.run(200)
-	if limits[199] > 1000 || limits[199] > limits[99]+limits[99]/20 {
-		t.Errorf("a function that uses 40m holds %v, and then %v", limits[99], limits[199])
+func TestAResponseTimeThatCannotBeMetBuysNoUrgency(t *testing.T) {
+	for responseTime, want := range map[time.Duration]time.Duration{0: 0, ms: 20 * ms, 50 * ms: 50 * ms} {
+		if got := newScript(responseTime).play(3, timely()).Deadline; got != want {
+			t.Errorf("requests of 10 ms that state %v have the deadline %v, want %v", responseTime, got, want)
+		}
 	}
 }
 
-func TestTheTailTakesMoreThanTheMean(t *testing.T) {
-	settings := model.Settings{ResponseTime: 50 * ms, SetPoint: 25 * ms}
-	mean := millicores(0.002 * (100 + 1/0.025))
-	short, long := Need(100, 2*ms, settings, 20*ms), Need(100, 2*ms, settings, 100*ms)
-	if short <= mean || long <= mean {
-		t.Errorf("the mean needs %v, and the tail %v and %v", mean, short, long)
+func TestStartingIsSureOfSomeCPUAndIsNotUrgent(t *testing.T) {
+	o := Observation{Goal: goalOf(100 * ms)}
+	if got := new(PI).Propose(o); got.Need != 100 || got.Want != 2000 || got.Deadline != 0 {
+		t.Errorf("got %+v", got)
 	}
+}
 
-	// One request in twenty is late, though the mean is far below the set point.
-	grown := func(slow time.Duration) model.Millicores {
-		p := newPlant(new(PI), 200*ms, 20, 10*ms)
+func TestUnderAQuotaATripledLoadIsMetInTwoPeriodsWhateverItsCost(t *testing.T) {
+	for _, cost := range []time.Duration{2 * ms, 20 * ms, 200 * ms} {
+		p := newPlant(new(PI), 20*cost, 0.2/cost.Seconds(), cost)
 		p.run(20)
-		var tail model.Histogram
-		for range 5 {
-			tail.Observe(slow)
+		p.rate *= 3
+		if p.run(3); p.handling > p.o.Goal.SetPoint {
+			t.Errorf("at %v a request, they take %v under %v", cost, p.handling, p.limit())
 		}
-		p.o.Load.Handling = p.o.Load.Handling.Add(tail)
-		return p.run(1)[0]
-	}
-	if late, timely := grown(400*ms), grown(50*ms); late <= timely+timely/10 {
-		t.Errorf("a late tail gets %v, and a timely one %v", late, timely)
+		if limits := p.run(30)[20:]; slices.Max(limits) > slices.Min(limits)*21/20 {
+			t.Errorf("at %v a request, the quota swings: %v", cost, limits)
+		}
 	}
 }
 
-func TestABestEffortFunctionIsNeverSlowed(t *testing.T) {
-	p := newPlant(new(PI), 0, 30, 10*ms)
-	if p.run(5); p.limit() < 2*300+1000 || p.proposal.Need > 2*300 {
-		t.Errorf("it uses 300m, needs %v and gets %v", p.proposal.Need, p.limit())
-	}
-	p.o.Goal.Min, p.o.Goal.Max = 700, 900
-	if p.run(1); p.proposal.Need != 700 || p.proposal.Want != 900 {
-		t.Errorf("between 700m and 900m it proposes %+v", p.proposal)
-	}
-}
-
-func TestAStartingInstanceGetsExtraCPUWhileItUsesIt(t *testing.T) {
-	policy, o := new(PI), Observation{At: time.Unix(0, 0), Goal: goalOf(200 * ms)}
-	for i, step := range []struct {
-		used time.Duration
-		want model.Millicores
-	}{{0, 2000}, {0, 2000}, {time.Second, 2000}, {900 * ms, 2000}, {ms, 30}, {100 * ms, 2000}} {
-		o.At, o.Usage.CPU = o.At.Add(time.Second), o.Usage.CPU+step.used
-		if o.Usage.Limit = policy.Propose(o).Want; o.Usage.Limit != step.want {
-			t.Errorf("second %d, after using %v: got %v, want %v", i, step.used, o.Usage.Limit, step.want)
-		}
+func TestUnderAQuotaAnIdleInstanceKeepsEnoughForItsNextRequest(t *testing.T) {
+	p := newPlant(new(PI), 200*ms, 50, 10*ms)
+	p.run(10)
+	p.rate = 0
+	if p.run(30); !near(p.limit(), 250) {
+		t.Errorf("it keeps %v", p.limit())
 	}
 }
 
 func TestProposalsStayInBoundsWhateverIsObserved(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		span := func(label string, most time.Duration) time.Duration {
-			return time.Duration(rapid.Int64Range(0, int64(most)).Draw(t, label))
-		}
-		policy := new(PI)
-		o := Observation{At: time.Unix(0, 0), Goal: goalOf(2 * span("target", time.Second))}
-		o.Goal.Min, o.Goal.Max = 30, 1500
-		for range 30 {
-			if rapid.IntRange(0, 15).Draw(t, "restart") == 0 {
-				o.Usage, o.Load = model.Usage{}, model.Load{}
+		span := func(label string) time.Duration { return time.Duration(rapid.Int64Range(0, 1e13).Draw(t, label)) }
+		var policy PI
+		o := Observation{At: time.Unix(0, 0), Goal: goalOf(span("response time") / 2 * 2)}
+		o.Goal.SharedCPU = rapid.Bool().Draw(t, "shared")
+		for range 20 {
+			o.At, o.Ready = o.At.Add(span("pause")), rapid.Bool().Draw(t, "ready")
+			o.Usage = model.Usage{CPU: span("cpu"), Waited: span("waited")}
+			o.Load.Arrived, o.Load.Completed = rapid.Uint64().Draw(t, "arrived"), rapid.Uint64().Draw(t, "completed")
+			o.Load.Busy, o.Load.Age = span("busy"), span("age")
+			o.Load.Handling = o.Load.Handling.Add(model.Histogram{Counts: []uint64{1}, Sum: span("handling")})
+			if p := policy.Propose(o); p.Need < o.Goal.Min || p.Want < p.Need || p.Want > o.Goal.Max {
+				t.Fatalf("got %+v for %+v", p, o)
 			}
-			o.At = o.At.Add(span("elapsed", period))
-			o.Ready, o.Nimble = rapid.IntRange(0, 7).Draw(t, "ready") > 0, rapid.Bool().Draw(t, "nimble")
-			o.Usage.CPU += span("cpu", period)
-			o.Usage.Throttled += span("throttled", period)
-			o.Load.Arrived += rapid.Uint64Range(0, 1e6).Draw(t, "arrived")
-			o.Load.Completed += rapid.Uint64Range(0, 1e6).Draw(t, "completed")
-			o.Load.InFlight, o.Load.Age = rapid.IntRange(0, 5000).Draw(t, "in flight"), span("age", time.Hour)
-			o.Pending = Backlog{Requests: o.Load.InFlight, Oldest: o.Load.Age}
-			o.Unseen, o.Slowest = o.Pending, Timing{Handling: span("slowest", time.Hour)}
-			var handled model.Histogram
-			handled.Observe(o.Slowest.Handling)
-			o.Load.Handling = o.Load.Handling.Add(handled)
-
-			got := policy.Propose(o)
-			if got.Need < o.Goal.Min || got.Want < got.Need || got.Want > o.Goal.Max || got.Watch.Again < 0 || got.MaxAge < 0 {
-				t.Fatalf("proposed %+v", got)
-			}
-			o.Usage.Limit = got.Want
 		}
 	})
 }

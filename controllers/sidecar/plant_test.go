@@ -25,6 +25,8 @@ type plant struct {
 	proposal Proposal
 }
 
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
+
 func goalOf(responseTime time.Duration) Goal {
 	return NewGoal(model.Settings{ResponseTime: responseTime, SetPoint: responseTime / 2}, 8000, 20*ms)
 }

@@ -1,10 +1,19 @@
 package sidecar
 
 import (
-	"math"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
 	"github.com/faas-neptune/faas-neptune/model"
+)
+
+type (
+	// Meter counts and times the requests of one instance. The zero value is ready to use.
+	Meter = meter.Meter
+	// Ticket stands for a request under way.
+	Ticket = meter.Ticket
+	// Pulse is the part of a meter that is cheap to read.
+	Pulse = meter.Pulse
 )
 
 // Policy sizes one instance. It is given observations in order of time, at
@@ -18,10 +27,12 @@ type Goal struct {
 	// ResponseTime and SetPoint are zero for a best-effort function.
 	ResponseTime time.Duration `json:"responseTimeNanos"`
 	SetPoint     time.Duration `json:"setPointNanos"`
-	// Min and Max bound the allocation. Both are above zero.
+	// Min and Max bound the reservation. Both are above zero.
 	Min model.Millicores `json:"minMillis"`
 	Max model.Millicores `json:"maxMillis"`
-	// QuotaPeriod is how often the kernel refills the allocation. Zero means 100 ms.
+	// SharedCPU is set where the instance may use idle CPU beyond its reservation.
+	SharedCPU bool `json:"sharedCPU,omitempty"`
+	// QuotaPeriod is how often the kernel refills a quota. Zero means 100 ms.
 	QuotaPeriod time.Duration `json:"quotaPeriodNanos,omitempty"`
 }
 
@@ -40,7 +51,7 @@ func NewGoal(s model.Settings, capacity model.Millicores, quotaPeriod time.Durat
 	}
 }
 
-// Clamp brings an allocation within the goal's bounds.
+// Clamp brings a reservation within the goal's bounds.
 func (g Goal) Clamp(cpu model.Millicores) model.Millicores { return max(g.Min, min(cpu, g.Max)) }
 
 // Observation is an instance at one moment.
@@ -48,89 +59,46 @@ type Observation struct {
 	At    time.Time `json:"at"`
 	Goal  Goal      `json:"goal"`
 	Ready bool      `json:"ready"`
-	// Usage holds the grant that is really in force.
+	// Short is set if the node could not meet the last proposal's need.
+	Short bool        `json:"short,omitempty"`
 	Usage model.Usage `json:"usage"`
 	// Load comes from the meter beside the policy, so it is never sent.
 	Load model.Load `json:"-"`
 
-	// Nimble is set where a resize takes effect at once, and a [Watch] is kept.
-	// The fields after it are filled in only then.
+	// Deprecated: it is never set, since no policy follows single requests.
 	Nimble bool `json:"-"`
-	// Pending is all the requests under way, and Unseen those that the last
-	// proposal's watch is for.
+	// Deprecated: see Nimble.
 	Pending, Unseen Backlog `json:"-"`
-	// Slowest is the longest request since the last observation.
+	// Deprecated: see Nimble.
 	Slowest Timing `json:"-"`
 }
 
 // Proposal is what a policy asks for.
 type Proposal struct {
-	// Need is what keeps the goal at the present load. Want adds what the
-	// instance could put to use if nobody else needs it: to start, to clear a
-	// backlog, or to run unhindered.
+	// Need is the reservation that keeps the goal at the present load. Want is at least
+	// that, and adds what a hard quota should allow if nobody else needs it.
 	Need model.Millicores `json:"needMillis"`
 	Want model.Millicores `json:"wantMillis"`
-	// Load is the part of the need without which requests pile up for good. It is
-	// zero if the policy cannot tell.
-	Load model.Millicores `json:"-"`
 	// The policy asks to be consulted before the period is over if the mean age
 	// of pending requests exceeds MaxAge, or their number MaxPending. Zero
 	// turns either off.
 	MaxAge     time.Duration `json:"maxAgeNanos,omitempty"`
 	MaxPending int           `json:"maxPending,omitempty"`
-	// Priority is that of what is wanted beyond the need.
+	// Where CPU is shared, instances with a shorter Deadline run first. Zero is best
+	// effort. A sidecar container has no say in it.
+	Deadline time.Duration `json:"-"`
+	// Weight, if set, is a fixed weight from 1 to 10,000 that overrides the manager's.
+	Weight model.Millicores `json:"-"`
+
+	// Deprecated: the manager ignores it.
+	Load model.Millicores `json:"-"`
+	// Deprecated: the manager ignores it.
 	Priority Priority `json:"-"`
-	// Watch is for a nimble node.
+	// Deprecated: the manager ignores it.
 	Watch Watch `json:"-"`
 }
-
-// Priority says who goes first, when a node cannot give all that is wanted.
-type Priority int
-
-// The priorities, from the lowest.
-const (
-	// Spare is in case a request comes. The policy's watch will tell if one does.
-	Spare Priority = iota - 1
-	// Wish is the usual one.
-	Wish
-	// Loan is for requests under way, and is given back when they are done.
-	Loan
-)
 
 // Outgrown reports whether the policy asked to be consulted in this state.
 func (p Proposal) Outgrown(pulse Pulse) bool {
 	return p.MaxAge > 0 && pulse.Age > p.MaxAge || p.MaxPending > 0 && pulse.Pending > p.MaxPending
 }
-
-// window is what happened between two observations. Times are in seconds.
-type window struct {
-	length             float64
-	arrived, completed float64
-	handling           model.Histogram
-	cpu, throttled     float64
-	busy               float64
-}
-
-// between reports false if the two observations say nothing of the instance at
-// work: it was starting, or its counters began again.
-func between(from, to Observation) (window, bool) {
-	if !from.Ready || !to.At.After(from.At) || to.Usage.CPU < from.Usage.CPU || to.Load.Arrived < from.Load.Arrived {
-		return window{}, false
-	}
-	return window{
-		length:    to.At.Sub(from.At).Seconds(),
-		arrived:   float64(to.Load.Arrived - from.Load.Arrived),
-		completed: float64(to.Load.Completed - from.Load.Completed),
-		handling:  to.Load.Handling.Since(from.Load.Handling),
-		cpu:       (to.Usage.CPU - from.Usage.CPU).Seconds(),
-		throttled: max(to.Usage.Throttled-from.Usage.Throttled, 0).Seconds(),
-		busy:      (to.Load.Busy - from.Load.Busy).Seconds(),
-	}, true
-}
-
-// millicores rounds up, and keeps absurd amounts from overflowing.
-func millicores(cores float64) model.Millicores {
-	return model.Millicores(math.Ceil(min(cores, 1e6) * 1000))
-}
-
-func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }

@@ -16,13 +16,29 @@ import (
 
 // The names of the policies that are no models.
 const (
-	Ours  = "neptune"
+	// Ours is the platform, and Quotas the platform with hard quotas.
+	Ours   = "neptune"
+	Quotas = "quotas"
+	// Paper is the paper's controller, under hard quotas.
 	Paper = "paper"
+	// None and Static place and route as the platform does, and have no CPU controller:
+	// weights are equal, or fixed and greater for shorter targets.
+	None   = "none"
+	Static = "static"
+	// NoRouting spreads requests evenly over the instances that the platform places.
+	// NoPlacement places as the HPA model does, and routes within an area where it can.
+	NoRouting   = "no-routing"
+	NoPlacement = "no-placement"
 )
 
 // PolicyNames lists every policy.
 func PolicyNames() []string {
-	return []string{Ours, Paper, string(rival.HPA), string(rival.Knative), string(rival.OpenFaaS)}
+	return append([]string{Ours, Quotas, Paper, None, Static, NoRouting, NoPlacement}, ModelNames()...)
+}
+
+// ModelNames lists the policies that are models of other systems.
+func ModelNames() []string {
+	return []string{string(rival.HPA), string(rival.Knative), string(rival.OpenFaaS)}
 }
 
 // Policy is a way to place and size instances.
@@ -30,15 +46,17 @@ type Policy struct {
 	Name string
 	// Gains are those of the paper's policy.
 	Gains Gains
-	// Size is the CPU limit of every instance under a model. Zero fits one to each
+	// Size is the CPU request of every instance under a model. Zero fits one to each
 	// function: see [rival.Fit].
 	Size model.Millicores
 }
 
-// Gains are the fixed gains of the paper's algorithm, in millicore-seconds.
+// Gains are the fixed gains of the paper's algorithm, in millicore-seconds, and its
+// least allocation. With no floor it takes the prototype's.
 type Gains struct {
-	Integral     float64 `json:"integral"`
-	Proportional float64 `json:"proportional"`
+	Integral     float64          `json:"integral"`
+	Proportional float64          `json:"proportional"`
+	Floor        model.Millicores `json:"floorMillis,omitempty"`
 }
 
 // ParsePolicy checks a policy's name.
@@ -50,7 +68,10 @@ func ParsePolicy(name string) (Policy, error) {
 }
 
 // IsModel reports whether the policy is a model of another system.
-func (p Policy) IsModel() bool { return p.Name != Ours && p.Name != Paper }
+func (p Policy) IsModel() bool { return slices.Contains(ModelNames(), p.Name) }
+
+// HasQuotas reports whether the policy keeps instances from using idle CPU.
+func (p Policy) HasQuotas() bool { return p.Name == Paper || p.Name == Quotas }
 
 // Label names the policy for a reader.
 func (p Policy) Label() string {
@@ -61,16 +82,27 @@ func (p Policy) Label() string {
 }
 
 // Sidecar returns the node level's policy, or nil for the platform's own.
-func (p Policy) Sidecar() func() sidecar.Policy {
+func (p Policy) Sidecar(s Scenario) func() sidecar.Policy {
+	var fixed rival.Fixed
 	switch {
 	case p.Name == Paper:
 		return func() sidecar.Policy {
-			return &sidecar.Paper{IntegralGain: p.Gains.Integral, ProportionalGain: p.Gains.Proportional}
+			return &sidecar.Paper{IntegralGain: p.Gains.Integral, ProportionalGain: p.Gains.Proportional, Floor: p.Gains.Floor}
 		}
+	case p.Name == None:
+		fixed = rival.Equal
+	case p.Name == Static:
+		var targets []time.Duration
+		for _, f := range s.Functions {
+			targets = append(targets, f.ResponseTime)
+		}
+		fixed = rival.ByTarget(targets)
 	case p.IsModel():
-		return func() sidecar.Policy { return rival.Fixed{} }
+		fixed = rival.ByRequest
+	default:
+		return nil
 	}
-	return nil
+	return func() sidecar.Policy { return fixed }
 }
 
 // Deployments returns the scenario's functions as the policy deploys them.
@@ -83,8 +115,7 @@ func (p Policy) Deployments(s Scenario) ([]*model.Function, error) {
 			if spec.Annotations != nil {
 				maps.Copy(annotations, *spec.Annotations)
 			}
-			size := p.sizing(s, f).CPU.String()
-			annotations["neptune.cpu-min"], annotations["neptune.cpu-max"] = size, size
+			annotations["neptune.cpu-min"] = p.sizing(s, f).CPU.String()
 			spec.Annotations = &annotations
 		}
 		var err error
@@ -108,7 +139,14 @@ type Placer interface {
 // Placer returns the policy's placer. The config is the one that the platform's
 // own community controller would get.
 func (p Policy) Placer(s Scenario, config community.Config) Placer {
-	if !p.IsModel() {
+	kind := rival.Kind(p.Name)
+	switch {
+	case p.Name == NoPlacement:
+		kind, config.Runtime = rival.HPA, rerouted{config.Runtime, s.nearby}
+	case p.Name == NoRouting:
+		config.Runtime = rerouted{config.Runtime, everywhere}
+		return community.New(config)
+	case !p.IsModel():
 		config.TimerOnly = p.Name == Paper
 		return community.New(config)
 	}
@@ -117,6 +155,6 @@ func (p Policy) Placer(s Scenario, config community.Config) Placer {
 		sizings[f.ID] = p.sizing(s, f)
 	}
 	return rival.New(rival.Config{
-		Kind: rival.Kind(p.Name), Runtime: config.Runtime, Sizings: sizings, Speed: max(s.Speed, 1), Seed: config.Planner.Seed,
+		Kind: kind, Runtime: config.Runtime, Sizings: sizings, Speed: max(s.Speed, 1), Seed: config.Planner.Seed,
 	})
 }

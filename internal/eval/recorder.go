@@ -129,15 +129,15 @@ func (r *Recorder) Used(at time.Duration, function int, cpu time.Duration) {
 	r.add(at, function, tally{used: cpu})
 }
 
-// Held notes that an instance had a CPU limit for a stretch of time, whether it
+// Held notes that an instance had CPU reserved for a stretch of time, whether it
 // was starting, serving or draining.
-func (r *Recorder) Held(from, to time.Duration, function, node int, limit model.Millicores) {
+func (r *Recorder) Held(from, to time.Duration, function, node int, reserved model.Millicores) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for from, to = max(from, 0), min(to, r.scenario.Length); from < to; {
 		bin := from / r.width
 		end := min(to, (bin+1)*r.width)
-		held := float64(limit) * (end - from).Seconds()
+		held := float64(reserved) * (end - from).Seconds()
 		r.add(from, function, tally{held: held})
 		if r.held != nil {
 			r.held[node][bin] += held

@@ -32,6 +32,33 @@ type PolicyResult struct {
 	// Summary is over the overall metrics of the runs.
 	Summary Summary `json:"summary"`
 	Runs    []Run   `json:"runs"`
+	// HeldLoad is the share of the node's CPU at which the runs were made, after a search
+	// for the highest that the policy holds. Loads are those that were tried.
+	HeldLoad float64     `json:"heldLoad,omitempty"`
+	Loads    []LoadTrial `json:"loads,omitempty"`
+}
+
+// LoadTrial is how a policy did at one load.
+type LoadTrial struct {
+	Load              float64 `json:"load"`
+	Runs              int     `json:"runs"`
+	WorstViolationPct float64 `json:"worstViolationPct"`
+}
+
+// WorstViolationPct is the highest share of late requests that any one function had, over
+// all the runs together.
+func WorstViolationPct(runs []Run) (worst float64) {
+	for i, f := range runs[0].Functions {
+		var late, requests float64
+		for _, run := range runs {
+			late += run.Functions[i].ViolationPct * float64(run.Functions[i].Requests)
+			requests += float64(run.Functions[i].Requests)
+		}
+		if !f.Aside {
+			worst = max(worst, ratio(late, requests))
+		}
+	}
+	return worst
 }
 
 // Summary is the mean and spread of metrics over repeated runs.

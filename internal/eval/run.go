@@ -22,7 +22,7 @@ type Run struct {
 	// PlatformMillicores is the CPU that a real run used outside the functions: for
 	// all gateways and controllers, and to send and measure the load.
 	PlatformMillicores float64 `json:"platformMillicores,omitempty"`
-	// Resizes is how many times a second an instance's limit changed, in a simulation.
+	// Resizes is how many times a second an instance was resized, in a simulation.
 	Resizes float64 `json:"resizesPerInstanceSecond,omitempty"`
 	// SendLagMs is the 99th percentile of how late a real run sent its requests.
 	// It is part of their response time, and shows a machine that is too busy.
@@ -37,7 +37,7 @@ type Metrics struct {
 	MeanMs       float64 `json:"meanMs"`
 	ViolationPct float64 `json:"violationPct"`
 	NetworkPct   float64 `json:"networkPct"`
-	// Allocated is the CPU limits that instances held, averaged over time.
+	// Allocated is the CPU that instances had reserved, averaged over time.
 	Allocated float64 `json:"allocatedMillicores"`
 
 	// CallMs and LateCallPct are over all calls, those between functions too.
@@ -54,6 +54,8 @@ type Metrics struct {
 type FunctionRun struct {
 	Name     string  `json:"name"`
 	TargetMs float64 `json:"targetMs"`
+	// Aside is set if its requests are no part of the run's totals.
+	Aside bool `json:"aside,omitempty"`
 	Metrics
 	// Quantiles holds the 1st, 25th, 50th, 75th and 99th percentiles of the
 	// response time, for each device that served a request.
@@ -109,7 +111,7 @@ func (r *Recorder) Run(seed uint64) Run {
 	for i, f := range r.scenario.Functions {
 		both := r.latency[i][0].Add(r.latency[i][1])
 		part := FunctionRun{
-			Name: f.ID.Name, TargetMs: milliseconds(f.ResponseTime),
+			Name: f.ID.Name, TargetMs: milliseconds(f.ResponseTime), Aside: f.Aside,
 			Metrics:   r.functions[i].metrics(r.scenario.Length, both),
 			Quantiles: map[model.Device][5]float64{},
 		}
@@ -119,6 +121,10 @@ func (r *Recorder) Run(seed uint64) Run {
 			}
 		}
 		run.Functions = append(run.Functions, part)
+		if f.Aside {
+			total.add(tally{held: r.functions[i].held, used: r.functions[i].used})
+			continue
+		}
 		total.add(r.functions[i])
 		latency = latency.Add(both)
 	}

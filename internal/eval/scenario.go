@@ -34,7 +34,7 @@ type Scenario struct {
 	Shifts []time.Duration
 	// Speed is the factor by which time was compressed. See [Scenario.Faster].
 	Speed float64
-	// ResizeLag is how long a new CPU limit takes to come into force, in a simulation.
+	// ResizeLag is how long a resize takes to come into force, in a simulation.
 	ResizeLag time.Duration
 }
 
@@ -51,6 +51,8 @@ type Function struct {
 	// Calls are the functions that it calls in turn, as indexes into Functions.
 	Calls     []int
 	ColdStart time.Duration
+	// Aside keeps its requests out of a run's totals: it is there to disturb the others.
+	Aside bool
 
 	// Method, Path and Body make a real request. Path follows the function's name.
 	Method, Path, Body string
@@ -64,6 +66,10 @@ type Stream struct {
 	// length. Each is multiplied by Scale.
 	Shape []float64
 	Scale float64
+	// Closed makes those numbers of users. Each waits for the reply, and then for a
+	// random time with a mean of Think.
+	Closed bool
+	Think  time.Duration
 }
 
 // Faster compresses time: the load's course, cold starts, and the periods and

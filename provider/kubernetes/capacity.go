@@ -103,7 +103,7 @@ func (o Options) nodes(machines []machine, members []member, tenants []tenant, i
 		node := model.Node{
 			Name: m.name, Labels: m.labels,
 			CPU: free[m.name].cpu, Memory: free[m.name].memory, GPU: o.accelerator(m, free[m.name].gpus),
-			Ready: agent.ready, Cordoned: m.closed, PeerAddr: agent.addr(PeerPort),
+			SharedCPU: o.SharedCPU, Ready: agent.ready, Cordoned: m.closed, PeerAddr: agent.addr(PeerPort),
 		}
 		if o.Pods.Sidecar != nil {
 			sidecar := o.amountsOf(o.Pods.Sidecar.Resources.Requests)

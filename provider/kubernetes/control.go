@@ -48,7 +48,7 @@ func NewControl(ctx context.Context, config *rest.Config, options Options, log *
 	// By address, as the cluster's DNS server may be a long way from an edge node.
 	c := &Control{view: v, gateway: net.JoinHostPort(service.Spec.ClusterIP, strconv.Itoa(GatewayPort))}
 	c.owner = metav1.OwnerReference{APIVersion: "v1", Kind: "Service", Name: service.Name, UID: service.UID}
-	c.template = podTemplate{PodOptions: options.Pods, GPU: options.GPU, Gateway: "http://" + c.gateway}
+	c.template = podTemplate{PodOptions: options.Pods, GPU: options.GPU, SharedCPU: options.SharedCPU, Gateway: "http://" + c.gateway}
 	c.template.GPU.DefaultMemory = resource.Quantity{} // It is in no pod, so it must replace none.
 	v.template = c.template.hash()
 	c.journal = newJournal(v)

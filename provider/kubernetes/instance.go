@@ -29,7 +29,11 @@ type functionPod struct {
 	// the kubelet has not put it in force.
 	grant model.Millicores
 	stall string
-	// promised stands in for the grant until the container first starts.
+	// request and limit are the container's CPU in the spec, and applied is the request
+	// that the kubelet has put in force.
+	request, limit, applied model.Millicores
+	// promised is a size that stands in for what cannot be asked of Kubernetes: any until
+	// the container first starts, and a weight that is above its limit.
 	promised model.Millicores
 	// booked is the CPU that the scheduler counts for that container: the most of
 	// what is asked for, allocated and applied.
@@ -77,6 +81,7 @@ func readFunctionPod(pod *corev1.Pod, previous functionPod) functionPod {
 		if container.Name == functionContainer {
 			p.Memory = model.Bytes(container.Resources.Requests.Memory().Value())
 			p.grant, p.booked = grantOf(container.Resources), cpuOf(container.Resources.Requests)
+			p.request, p.limit = p.booked, cpuOf(container.Resources.Limits)
 		}
 	}
 	for _, status := range pod.Status.ContainerStatuses {
@@ -84,7 +89,8 @@ func readFunctionPod(pod *corev1.Pod, previous functionPod) functionPod {
 			p.Restarts, p.running = int(status.RestartCount), status.State.Running != nil
 			p.booked = max(p.booked, cpuOf(status.AllocatedResources))
 			if status.Resources != nil {
-				p.booked = max(p.booked, cpuOf(status.Resources.Requests))
+				p.applied = cpuOf(status.Resources.Requests)
+				p.booked = max(p.booked, p.applied)
 			}
 			_, p.container, _ = strings.Cut(status.ContainerID, "://")
 		}

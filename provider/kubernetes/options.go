@@ -31,6 +31,10 @@ type Options struct {
 	// an upgrade.
 	Reserve corev1.ResourceList `json:"reserve"`
 
+	// SharedCPU sizes pods by their CPU requests, and gives them no limit but the
+	// function's own. Otherwise a reservation is also the pod's limit.
+	SharedCPU bool `json:"sharedCPU"`
+
 	Pods PodOptions `json:"pods"`
 	GPU  GPUOptions `json:"gpu"`
 }

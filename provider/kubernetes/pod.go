@@ -41,7 +41,7 @@ const (
 
 	annotationServiceAccount = "com.openfaas.serviceaccount"
 	nonRootUser              = 12000
-	// startupCPU is a pod's limit until its first grant.
+	// startupCPU is a pod's quota until its first grant.
 	startupCPU model.Millicores = 1000
 	// noticeSeconds is how long a deleted pod serves on, so that its node hears.
 	noticeSeconds = 3
@@ -51,7 +51,8 @@ const (
 // Those made from another, before an upgrade, are replaced as in an update.
 type podTemplate struct {
 	PodOptions
-	GPU GPUOptions
+	GPU       GPUOptions
+	SharedCPU bool `json:",omitempty"`
 	// Gateway is the URL by which a pod reaches its own node's gateway.
 	Gateway string
 }

@@ -17,6 +17,12 @@ import (
 func (t podTemplate) resources(o podOrder) corev1.ResourceRequirements {
 	r := cpuResources(max(min(cmp.Or(o.fn.CPUMax, startupCPU), o.node.CPU, startupCPU), model.MinCPU))
 	r.Requests = cpuResources(model.MinCPU).Requests
+	if t.SharedCPU {
+		r.Limits = corev1.ResourceList{}
+		if o.fn.CPUMax > 0 {
+			r.Limits = cpuResources(o.fn.CPUMax).Limits
+		}
+	}
 	r.Requests[corev1.ResourceMemory] = *resource.NewQuantity(int64(o.fn.Memory), resource.BinarySI)
 	if o.fn.MemoryLimit > 0 {
 		r.Limits[corev1.ResourceMemory] = *resource.NewQuantity(int64(o.fn.MemoryLimit), resource.BinarySI)

@@ -46,7 +46,7 @@ func (p *Provider) adopt(ctx context.Context) {
 		status.Problem = "" // that of the run before the container's
 		in := newInstance(fn, p.books[fn.ID], status)
 		in.task, in.grant, in.adopted = found.Task, found.Grant, true
-		close(in.launch)
+		in.launched.Do(func() { close(in.launch) })
 		// The last run may have died between storing a secret and copying it.
 		if err := p.writeSecrets(in); err != nil {
 			p.config.Log.Warn("an adopted instance keeps its old secrets", "instance", in.id, "error", err)

@@ -144,6 +144,11 @@ func TestDockerResizesInPlace(t *testing.T) {
 	}
 }
 
+func TestDockerContainersShareTheirNodesCPUByWeight(t *testing.T) {
+	d := newDock(t, testimage.Login{})
+	open(t, onDocker, onHalfACore).wantCPUShared(withImage(d.push("app:1")))
+}
+
 func TestDockerCrashesAreToldAndRestarted(t *testing.T) {
 	d, r := newDock(t, testimage.Login{}), open(t, onDocker)
 	image := d.push("app:1")

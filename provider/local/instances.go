@@ -29,6 +29,7 @@ type instance struct {
 	stopping, killing context.Context
 	terminate, kill   context.CancelFunc
 	launch            chan struct{} // closed by the first grant
+	launched          sync.Once
 
 	// sizing orders resizes with the change from one task to the next.
 	sizing sync.Mutex
@@ -97,7 +98,8 @@ func (p *Provider) stop(in *instance, grace time.Duration) {
 	}
 }
 
-// Resize sets an instance's CPU in place. The first call launches it.
+// Resize sets an instance's CPU in place: its quota, or its weight on a node with
+// [model.Node.SharedCPU]. The first call launches it.
 func (p *Provider) Resize(ctx context.Context, target model.Instance, cpu model.Millicores) error {
 	if cpu <= 0 {
 		return &model.FieldError{Field: "CPU", Value: cpu.String(), Fix: "grant more than none"}
@@ -113,15 +115,13 @@ func (p *Provider) Resize(ctx context.Context, target model.Instance, cpu model.
 			return err
 		}
 	}
-	if in.grant == 0 {
-		close(in.launch)
-	}
+	in.launched.Do(func() { close(in.launch) })
 	in.grant = cpu
 	return nil
 }
 
 // Usage reads what an instance has used since its last start. While nothing runs
-// under a grant, or where quotas are not permitted, Limit is that grant.
+// under a grant, or where quotas are not permitted, Limit or Weight is that grant.
 func (p *Provider) Usage(ctx context.Context, target model.Instance) (model.Usage, error) {
 	in, err := p.instance(target.ID)
 	if err != nil {
@@ -135,7 +135,10 @@ func (p *Provider) Usage(ctx context.Context, target model.Instance) (model.Usag
 			return usage, err
 		}
 	}
-	return model.Usage{Limit: grant}, nil
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	node, _ := p.node(in.status.Node)
+	return task.Spec{Function: in.function, Node: node}.Sized(model.Usage{}, grant), nil
 }
 
 func (p *Provider) instance(id string) (*instance, error) {

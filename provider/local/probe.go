@@ -215,7 +215,7 @@ func (p *prober) atWork() bool {
 		return false
 	}
 	before, since := p.sample, p.sampled
-	p.sample, p.sampled = usage.CPU+usage.Throttled, time.Now()
+	p.sample, p.sampled = usage.CPU+max(usage.Throttled, usage.Waited), time.Now()
 	return since.IsZero() || float64(p.sample-before) > idleShare*float64(p.sampled.Sub(since))
 }
 

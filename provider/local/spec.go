@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/internal/variables"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
@@ -25,6 +26,9 @@ func (p *Provider) spec(in *instance) task.Spec {
 		Dir:        filepath.Join(p.runDir, in.id),
 		SecretsDir: p.secretsDir(in.id),
 		Output:     func(at time.Time, line string) { in.book.Add(in.id, at, line) },
+	}
+	if node.SharedCPU {
+		spec.NodeLimit, spec.CPUs = confine(node, p.config.Nodes, cgroup.AllowedCPUs())
 	}
 	if status.Device == model.GPU && node.GPU.Emulated {
 		spec.GPUDir = filepath.Join(p.config.DataDir, "emulated-gpus", node.Name)

@@ -81,7 +81,7 @@ func (p *Provider) start(in *instance) (task.Task, error) {
 		}
 	}
 	in.sizing.Lock()
-	first := in.grant
+	first := max(in.grant, 1) // an adopted instance may have none yet
 	in.sizing.Unlock()
 	running, err := runtime.Start(in.stopping, spec, first)
 	if err != nil {
@@ -89,7 +89,7 @@ func (p *Provider) start(in *instance) (task.Task, error) {
 	}
 
 	in.sizing.Lock()
-	if in.grant != first { // it changed during the start
+	if in.grant > 0 && in.grant != first { // it changed during the start
 		err = running.Resize(in.killing, in.grant)
 	}
 	in.task = running

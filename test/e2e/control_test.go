@@ -87,7 +87,7 @@ func rateFor(t *testing.T, edge *testbed.Edge, url, function string, cpu model.M
 	return rate
 }
 
-func TestQuotaFollowsTheLoadInPlace(t *testing.T) {
+func TestTheReservationFollowsTheLoadInPlace(t *testing.T) {
 	edge := testbed.Start(t, testbed.Options{Topology: "nodes: [{name: n0, cores: 1.5, memory: 1Gi}]"})
 	edge.NeedQuotas(t)
 	edge.Deploy(t, testbed.Function("primes", "primes", withTarget))
@@ -98,31 +98,29 @@ func TestQuotaFollowsTheLoadInPlace(t *testing.T) {
 
 	load := edge.Load(t, url, rate)
 	var now model.Millicores
-	// phase waits for four seconds' worth of requests to keep the target, under a
-	// quota that is accepted. It judges a median, since a late request is lent CPU.
+	// phase waits for two seconds' worth of requests to keep the target, under a
+	// reservation that is accepted.
 	phase := func(what string, rate float64, accept func() bool) (model.Millicores, time.Duration) {
 		load.SetRate(rate)
-		const enough = 9
-		var samples []model.Millicores
-		last := load.Await(t, what, int(4*rate), func(results testbed.Results) error {
-			sample, err := quota(pid)
-			if samples = append(samples, sample); err != nil || len(samples) < enough {
-				return errors.Join(err, errors.New("the quota has been read too few times"))
-			}
-			now = slices.Sorted(slices.Values(samples[len(samples)-enough:]))[enough/2]
+		last := load.Await(t, what, int(2*rate), func(results testbed.Results) error {
+			status := edge.Status(t)
+			now = status.Function("primes").CPUMillis
 			if !accept() || results.Mean() >= target {
-				return fmt.Errorf("the quota is %v and the mean %v", now, results.Mean())
+				return fmt.Errorf("the reservation is %v and the mean %v", now, results.Mean())
 			}
 			return nil
 		})
 		return now, last.Mean()
 	}
-	base, baseMean := phase("the quota fits the load", rate, func() bool { return now < 450 })
-	peak, peakMean := phase("the quota rises", 3*rate, func() bool { return now > base*4/3 })
-	after, afterMean := phase("the quota falls", rate, func() bool { return now < peak*3/4 })
-	t.Logf("at %.0f, %.0f and %.0f requests a second: quotas %v, %v, %v; means %v, %v, %v",
+	base, baseMean := phase("the reservation fits the load", rate, func() bool { return now > 100 && now < 300 })
+	peak, peakMean := phase("the reservation rises", 3*rate, func() bool { return now > base*3/2 })
+	after, afterMean := phase("the reservation falls", rate, func() bool { return now < peak*3/4 })
+	t.Logf("at %.0f, %.0f and %.0f requests a second: reservations %v, %v, %v; means %v, %v, %v",
 		rate, 3*rate, rate, base, peak, after, baseMean, peakMean, afterMean)
 
+	if limit, err := quota(pid); err == nil {
+		t.Errorf("it cannot use idle CPU beyond %v", limit)
+	}
 	status = edge.Status(t)
 	if instances := status.Function("primes").Instances; len(instances) != 1 || instances[0].PID != pid || !alive(pid) {
 		t.Errorf("process %d was replaced: %+v", pid, instances)
@@ -132,9 +130,9 @@ func TestQuotaFollowsTheLoadInPlace(t *testing.T) {
 	}
 }
 
-func TestContendedNodeIsNeverOverGrantedAndShedsItsExcess(t *testing.T) {
+func TestUnderQuotasAContendedNodeIsNeverOverGrantedAndShedsItsExcess(t *testing.T) {
 	const capacity = 400
-	edge := testbed.Start(t, testbed.Options{Topology: `
+	edge := testbed.Start(t, testbed.Options{Flags: []string{"--cpu-quotas"}, Topology: `
 nodes:
   - {name: a0, cores: 0.4, memory: 1Gi}
   - {name: a1, cores: 1.2, memory: 1Gi}

@@ -21,7 +21,7 @@ func TestBenchGivesTwoPoliciesTheSameLoadAndLeavesNothingBehind(t *testing.T) {
 		"--length", "40s", "--speed", "20", "--rate", "20", "--model-size", "300m", "--out", out)
 	cmd.Env = append(os.Environ(), "TMPDIR="+scratch)
 	output, err := cmd.CombinedOutput()
-	if strings.Contains(string(output), "needs real CPU quotas") {
+	if strings.Contains(string(output), "needs real cgroups") {
 		testenv.Lacks(t, string(output))
 	}
 	if err != nil {

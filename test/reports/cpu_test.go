@@ -4,14 +4,12 @@ import (
 	"fmt"
 	"net/http"
 	"testing"
-	"time"
 
 	"github.com/openfaas/faas-provider/types"
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
-	"github.com/faas-neptune/faas-neptune/model"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
-	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 
 const fourCores = "nodes: [{name: a, cores: 4, memory: 1Gi}]"
@@ -38,40 +36,34 @@ func TestBurstsKeepTheirCPUAndStallsCountAsLatency(t *testing.T) {
 		}
 		return nil
 	})
-	// Under 300m, 30 ms of work would take over 100 ms.
-	awaitCallWithMoreThan(t, 300, stated, "?burn=30ms")
-	awaitCallWithMoreThan(t, 300, unstated, "?burn=30ms")
+	wantNeverThrottled(t, stated, unstated)
 }
 
-// awaitCallWithMoreThan watches the limit while calls are under way, because a loan
-// is gone soon after its call.
-func awaitCallWithMoreThan(t *testing.T, cpu model.Millicores, f conformance.Function, query string) {
+// wantNeverThrottled asks the kernel, so the answer does not hang on the machine's speed.
+func wantNeverThrottled(t *testing.T, functions ...conformance.Function) {
 	t.Helper()
-	testbed.Eventually(t, fmt.Sprintf("a call to %s gets more than %v", f.ID(), cpu), func() error {
-		reply := inBackground(t, f, query)
-		defer reply()
-		var most model.Millicores
-		for end := time.Now().Add(time.Second); most <= cpu; time.Sleep(5 * time.Millisecond) {
-			if most = max(most, f.Inspect(t).CPUMillis); time.Now().After(end) {
-				return fmt.Errorf("it got %v", most)
-			}
+	for _, f := range functions {
+		group, err := cgroup.OfProcess(f.Inspect(t).Instances[0].PID)
+		if err != nil {
+			t.Fatal(err)
 		}
-		return nil
-	})
+		if usage, err := group.Usage(); err != nil || usage.CPU == 0 || usage.Limit > 0 || usage.Throttled > 0 {
+			t.Errorf("%s has %+v (%v)", f.ID(), usage, err)
+		}
+	}
 }
 
 // https://github.com/kubernetes/kubernetes/issues/51135
 func TestIdleNeighboursDoNotSlowAFunctionWithNoTarget(t *testing.T) {
 	t.Parallel()
-	const neighbours, equalShare = 9, 100
-	// No period ends during the test, so only the call itself can raise the limit.
-	p, _ := conformance.Processes(t, "nodes: [{name: a, cores: 1, memory: 1Gi}]", "--node-period", "1h")
+	p, _ := conformance.Processes(t, "nodes: [{name: a, cores: 1, memory: 1Gi}]")
 	p.NeedQuotas(t)
-	f := p.Start(t, p.Spec("f", "com.openfaas.scale.max=1", "neptune.grace-period=100ms"))
-	for i := range neighbours {
+	f := p.Start(t, p.Spec("f", "com.openfaas.scale.max=1"))
+	for i := range 9 {
 		p.Start(t, p.Spec(fmt.Sprint("idle-", i)))
 	}
-	awaitCallWithMoreThan(t, 5*equalShare, f, "?burn=300ms")
+	f.Call(t, "?burn=300ms", "").Want(t, http.StatusOK)
+	wantNeverThrottled(t, f)
 }
 
 // https://github.com/mercari/tortoise/issues/319
@@ -90,9 +82,9 @@ func TestParallelismIsSizedForTheCeiling(t *testing.T) {
 }
 
 // https://github.com/kubernetes/autoscaler/issues/7862
-func TestSlowStartGetsExtraCPUAndIsNotKilled(t *testing.T) {
+func TestUnderQuotasASlowStartGetsExtraCPUAndIsNotKilled(t *testing.T) {
 	t.Parallel()
-	p, _ := conformance.Processes(t, fourCores, "--node-period", "200ms")
+	p, _ := conformance.Processes(t, fourCores, "--cpu-quotas", "--node-period", "200ms")
 	p.NeedQuotas(t)
 	f := p.Create(t, p.Spec("f", "start_burn=300ms", "start_delay=2s", "neptune.response-time=1s", "neptune.cpu-min=100m",
 		"com.openfaas.health.http.periodSeconds=500ms", "com.openfaas.health.http.timeoutSeconds=30", "com.openfaas.health.http.failureThreshold=1"))

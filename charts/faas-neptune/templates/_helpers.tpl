@@ -95,6 +95,7 @@ cluster:
   nodePort: {{ int $v.gateway.nodePort }}
   nodeScheme: {{ empty $v.gateway.tls.secretName | ternary "http" "https" }}
   {{- end }}
+  sharedCPU: {{ not $v.cpuQuotas }}
   reserve: {{ toJson $v.agent.reserve }}
   gpu: {{ toJson $v.gpu }}
   pods:

@@ -14,6 +14,7 @@ type collector struct {
 
 	capacity, delay, reachable                            *prometheus.Desc
 	ready, restarts, wanted, limit, cpu, throttled, bytes *prometheus.Desc
+	reserved, waited                                      *prometheus.Desc
 }
 
 func newCollector(a *Agent) *collector {
@@ -31,7 +32,9 @@ func newCollector(a *Agent) *collector {
 		ready:     instance("neptune_instance_ready", "1 while the instance passes its readiness probe."),
 		restarts:  instance("neptune_instance_restarts_total", "Times that the instance has been restarted."),
 		wanted:    instance("neptune_instance_cpu_wanted_cores", "CPU that the instance's controller asks for."),
-		limit:     instance("neptune_instance_cpu_limit_cores", "CPU limit in force."),
+		limit:     instance("neptune_instance_cpu_limit_cores", "The most CPU that the instance may use: its quota, or else the node."),
+		reserved:  instance("neptune_instance_cpu_reserved_cores", "CPU that the instance is sure to get."),
+		waited:    instance("neptune_instance_cpu_waited_seconds_total", "Time spent waiting for CPU."),
 		cpu:       instance("neptune_instance_cpu_seconds_total", "CPU time used."),
 		throttled: instance("neptune_instance_cpu_throttled_seconds_total", "Time held back by the CPU limit."),
 		bytes:     instance("neptune_instance_memory_bytes", "Memory in use."),
@@ -40,7 +43,7 @@ func newCollector(a *Agent) *collector {
 
 func (c *collector) Describe(out chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{
-		c.capacity, c.delay, c.reachable, c.ready, c.restarts, c.wanted, c.limit, c.cpu, c.throttled, c.bytes,
+		c.capacity, c.delay, c.reachable, c.ready, c.restarts, c.wanted, c.limit, c.cpu, c.throttled, c.bytes, c.reserved, c.waited,
 	} {
 		out <- desc
 	}
@@ -54,7 +57,8 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, value, labels...)
 	}
 	state, _ := c.agent.config.State()
-	if node, found := state.Node(c.agent.config.Node); found {
+	node, found := state.Node(c.agent.config.Node)
+	if found {
 		gauge(c.capacity, node.CPU.Cores())
 	}
 
@@ -82,7 +86,13 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 		gauge(c.ready, ready, labels...)
 		counter(c.restarts, float64(instance.Restarts), labels...)
 		gauge(c.wanted, report.Wanted.Cores(), labels...)
-		gauge(c.limit, cmp.Or(report.Usage.Limit, report.Usage.Initial).Cores(), labels...)
+		limit := cmp.Or(report.Usage.Limit, report.Usage.Initial)
+		if node.SharedCPU {
+			limit = cmp.Or(limit, node.CPU)
+		}
+		gauge(c.limit, limit.Cores(), labels...)
+		gauge(c.reserved, report.Reserved.Cores(), labels...)
+		counter(c.waited, report.Usage.Waited.Seconds(), labels...)
 		counter(c.cpu, report.Usage.CPU.Seconds(), labels...)
 		counter(c.throttled, report.Usage.Throttled.Seconds(), labels...)
 		gauge(c.bytes, float64(report.Usage.Memory), labels...)

@@ -50,7 +50,7 @@ func startAgent(running *stages.Stack, server *rest.Config, config Config, log *
 		Router: router.Config{
 			DefaultNamespace: config.Cluster.FunctionNamespace, Timeout: config.Timeout.Duration, StartWait: config.StartWait.Duration,
 		},
-		Manager:      node.Config{Runtime: cluster, Period: config.Periods.Node.Duration},
+		Manager:      node.Config{Runtime: cluster, WeightsAreRequests: true, Period: config.Periods.Node.Duration},
 		LameDuck:     lameDuck,
 		DrainTimeout: config.DrainTimeout.Duration,
 		Log:          log,

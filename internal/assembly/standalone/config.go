@@ -42,6 +42,8 @@ type Config struct {
 	FunctionsDir string
 	// KeepContainers leaves containers running at shutdown, for the next start to adopt.
 	KeepContainers bool
+	// CPUQuotas makes each reservation a hard limit. Otherwise idle CPU is shared.
+	CPUQuotas bool
 	// CPUPeriod is the kernel's period for quotas. Zero is the provider's default.
 	CPUPeriod time.Duration
 	// Async sets up the queue. Its directory and state are filled in.

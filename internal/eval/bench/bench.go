@@ -49,7 +49,7 @@ func Run(ctx context.Context, s eval.Scenario, p eval.Policy, seed uint64, log *
 		Topology: s.Topology, Functions: functions, DataDir: dir, Runtime: local.Process,
 		CPUPeriod:  s.Topology.Nodes[0].QuotaPeriod,
 		NodePeriod: periods.Node, CommunityPeriod: periods.Community, TopologyPeriod: periods.Topology,
-		Policy: p.Sidecar(),
+		Policy: p.Sidecar(s), CPUQuotas: p.HasQuotas(),
 		NewPlacer: func(config community.Config) control.Placer {
 			config.Planner.Seed = seed
 			return p.Placer(s, config)
@@ -62,7 +62,7 @@ func Run(ctx context.Context, s eval.Scenario, p eval.Policy, seed uint64, log *
 	defer func() { err = errors.Join(err, e.Close()) }()
 	for _, warning := range e.Provider.Info().Warnings {
 		if strings.HasPrefix(warning, "CPU") {
-			return run, fmt.Errorf(`a benchmark needs real CPU quotas, and "neptune simulate" does not: %s`, warning)
+			return run, fmt.Errorf(`a benchmark needs real cgroups, and "neptune simulate" does not: %s`, warning)
 		}
 	}
 	slowest := slices.MaxFunc(s.Functions, func(a, b eval.Function) int { return cmp.Compare(a.ColdStart, b.ColdStart) })
@@ -100,6 +100,7 @@ func emulate(fn *model.Function, f eval.Function) (*model.Function, error) {
 	annotations["com.openfaas.ready.http.initialDelaySeconds"] = f.ColdStart.String()
 	spec.Annotations = &annotations
 	spec.EnvVars = map[string]string{"SHOP_CPU": (f.Cost - f.Builtin).String(), "SHOP_WAIT": f.Wait.String(), "INFER_GPU_TIME": f.GPUTime.String()}
+	maps.Copy(spec.EnvVars, fn.Spec.EnvVars)
 	return model.NewFunction(spec)
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/eval"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -21,7 +22,8 @@ const (
 	maxOpen = 4096
 )
 
-// load sends each request when it is due, whatever became of those before.
+// load sends each request when it is due, whatever became of those before, and plays
+// the users of closed streams.
 func (t *trial) load(ctx context.Context, seed uint64) error {
 	client := &http.Client{Timeout: patience, Transport: &http.Transport{MaxIdleConnsPerHost: 256, DisableCompression: true}}
 	defer client.CloseIdleConnections()
@@ -29,6 +31,13 @@ func (t *trial) load(ctx context.Context, seed uint64) error {
 	defer sending.Wait()
 	open := make(chan struct{}, maxOpen)
 
+	for i, stream := range t.scenario.Streams {
+		if stream.Closed {
+			for _, user := range t.scenario.Users(i, seed) {
+				sending.Go(func() { t.follow(ctx, client, stream, user) })
+			}
+		}
+	}
 	for _, request := range schedule(t.scenario, seed) {
 		due := t.zero.Add(request.Due)
 		select {
@@ -51,10 +60,24 @@ func (t *trial) load(ctx context.Context, seed uint64) error {
 	return nil
 }
 
-// schedule lists all requests in the order in which they are due.
+// follow sends a user's requests, each after the reply to the one before.
+func (t *trial) follow(ctx context.Context, client *http.Client, stream eval.Stream, user *eval.User) {
+	for {
+		due, more := user.Next(time.Since(t.zero))
+		if !more || !sleep.For(ctx, time.Until(t.zero.Add(due))) {
+			return
+		}
+		t.recorder.Request(t.send(ctx, client, eval.Outcome{Function: stream.Function, Node: stream.Node, Due: due}))
+	}
+}
+
+// schedule lists the requests of all open streams in the order in which they are due.
 func schedule(s eval.Scenario, seed uint64) []eval.Outcome {
 	var requests []eval.Outcome
 	for i, stream := range s.Streams {
+		if stream.Closed {
+			continue
+		}
 		arrivals := s.Arrivals(i, seed)
 		for due, more := arrivals.Next(); more; due, more = arrivals.Next() {
 			requests = append(requests, eval.Outcome{Function: stream.Function, Node: stream.Node, Due: due})

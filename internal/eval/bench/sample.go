@@ -12,7 +12,7 @@ import (
 // sampleEvery divides no period of a controller, so that samples favour no phase.
 const sampleEvery = 97 * time.Millisecond
 
-// sample records the limits in force, and the gateways' counters, until the end.
+// sample records the reservations, and the gateways' counters, until the end.
 func (t *trial) sample(ctx context.Context, progress func(float64)) error {
 	ticker := time.NewTicker(sampleEvery)
 	defer ticker.Stop()
@@ -26,6 +26,7 @@ func (t *trial) sample(ctx context.Context, progress func(float64)) error {
 		}
 		now := time.Since(t.zero)
 		state, _ := t.edge.Provider.State()
+		reports, _ := t.edge.Control.Reports()
 		for _, in := range state.Instances {
 			usage, err := t.edge.Provider.Usage(ctx, in)
 			if err != nil {
@@ -33,11 +34,10 @@ func (t *trial) sample(ctx context.Context, progress func(float64)) error {
 			}
 			function := slices.IndexFunc(s.Functions, func(f eval.Function) bool { return f.ID == in.Function })
 			node := slices.IndexFunc(s.Topology.Nodes, func(n model.Node) bool { return n.Name == in.Node })
-			t.recorder.Held(last, now, function, node, usage.Limit)
+			t.recorder.Held(last, now, function, node, reports[in.Node].Instances[in.ID].Reserved)
 			t.recorder.Used(last, function, max(usage.CPU-used[in.ID], 0))
 			used[in.ID] = max(usage.CPU, used[in.ID])
 		}
-		reports, _ := t.edge.Control.Reports()
 		for node, report := range reports {
 			for i, f := range s.Functions {
 				before, after := traffic[node][f.ID], report.Functions[f.ID]

@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -105,11 +106,26 @@ func TestResumeAddsRunsToTheSameExperimentOnly(t *testing.T) {
 	}
 }
 
+func TestTheLoadHeldIsTheLastStepBeforeSomeFunctionIsTooOftenLate(t *testing.T) {
+	o := quick(t, "mix")
+	o.Capacity, o.Policies, o.Length = true, []string{eval.None, eval.Ours}, time.Minute
+	result, text := run(t, o)
+	for _, p := range result.Policies {
+		above := slices.IndexFunc(p.Loads, func(l eval.LoadTrial) bool { return math.Abs(l.Load-p.HeldLoad-loadStep) < 1e-9 })
+		if eval.WorstViolationPct(p.Runs) > latePct || above < 0 || p.Loads[above].WorstViolationPct <= latePct {
+			t.Errorf("%s holds %v, having tried %+v", p.Name, p.HeldLoad, p.Loads)
+		}
+	}
+	if result.Policies[0].HeldLoad >= result.Policies[1].HeldLoad || !strings.Contains(text, "load held") {
+		t.Errorf("got\n%s", text)
+	}
+}
+
 // interrupter cancels once a run has finished.
 type interrupter func()
 
 func (cancel interrupter) Write(p []byte) (int, error) {
-	if strings.Contains(string(p), "allocated") {
+	if strings.Contains(string(p), "reserved") {
 		cancel()
 	}
 	return len(p), nil
@@ -159,6 +175,9 @@ func TestMistakesNameTheirCause(t *testing.T) {
 		`no scenario "shopping"`:    func(o *Options) { o.Scenario = "shopping" },
 		`no scenario "fleet"`:       func(o *Options) { o.Scenario, o.Real = "fleet", true },
 		`--policies: no policy "k"`: func(o *Options) { o.Policies = []string{"k"} },
+		"--capacity":                func(o *Options) { o.Capacity = true },
+		"--node-load":               func(o *Options) { o.Load = 70 },
+		"--mix":                     func(o *Options) { o.Scenario, o.Mix = "flood", "seven" },
 		"--runs":                    func(o *Options) { o.Runs = 0 },
 		"--speed":                   func(o *Options) { o.Speed = math.NaN() },
 		"--rate":                    func(o *Options) { o.Rate = math.Inf(1) },

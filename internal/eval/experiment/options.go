@@ -28,7 +28,7 @@ type Options struct {
 	Runs     int
 	// Seed is the first run's. Each further run takes the next.
 	Seed uint64
-	// Gains are the paper's two. With none, a sweep chooses them.
+	// Gains are the paper's two, and may be followed by its floor. With none, a sweep chooses them.
 	Gains []float64
 	// ModelSize is the CPU of an instance under a model. With none, it is fitted.
 	ModelSize string
@@ -36,6 +36,12 @@ type Options struct {
 	Length, Rise, Cost     time.Duration
 	Speed, Rate            float64
 	QuotaPeriod, ResizeLag time.Duration
+
+	// Mix and Load are for the scenarios of one node. Capacity searches for the highest
+	// load that each policy holds, starting from Load.
+	Mix      string
+	Load     float64
+	Capacity bool
 
 	Topology, Stack  string
 	Delays           string
@@ -53,7 +59,7 @@ type Options struct {
 type kind struct {
 	name, summary string
 	build         func(Options, scenario.Options) (eval.Scenario, error)
-	// policies are those compared by default. Nil means all.
+	// policies are those compared by default. Nil means the platform, the paper and the models.
 	policies []string
 	// length and speed make a real run last a minute or two. With no length, the
 	// scenario keeps its own, and with no speed it can only be simulated.
@@ -66,9 +72,14 @@ func kinds() []kind {
 		return func(_ Options, o scenario.Options) (eval.Scenario, error) { return build(o) }
 	}
 	ours, both := []string{eval.Ours}, []string{eval.Ours, eval.Paper}
+	weights := []string{eval.Ours, eval.None, eval.Static}
 	return []kind{
+		{"mix", "functions with different targets share one core: see --mix and --capacity", plain(scenario.Mix), weights, 25 * time.Second, 1},
+		{"batch", "the same, beside a best-effort function that wants all the CPU", plain(scenario.Batch), weights, 25 * time.Second, 1},
+		{"flood", "the same, while one function with a short target is flooded", plain(scenario.Flood), weights, 25 * time.Second, 1},
 		{"moving", "users move to another area, and back (the paper's RQ1)", plain(scenario.Moving), nil, 75 * time.Second, 1},
 		{"shop", "ten functions that call each other, under a steep ramp (RQ2)", plain(scenario.Shop), nil, 6 * time.Minute, 10},
+		{"paper-shop", "the same with the paper's nodes, and users who wait for replies", plain(scenario.PaperShop), both, 6 * time.Minute, 5},
 		{"gpu", "two functions on one emulated accelerator (RQ3)", plain(scenario.GPU), nil, 20 * time.Minute, 20},
 		{"trace", "the request rates in FILE, one a line", Options.trace, nil, 0, 40},
 		{"step", "one function's load triples", plain(scenario.Step), both, 40 * time.Second, 1},
@@ -86,7 +97,7 @@ func available(live bool) []kind {
 func Scenarios(live bool) string {
 	var text strings.Builder
 	for _, k := range available(live) {
-		fmt.Fprintf(&text, "  %-9s%s\n", k.name, k.summary)
+		fmt.Fprintf(&text, "  %-12s%s\n", k.name, k.summary)
 	}
 	return text.String()
 }
@@ -117,8 +128,10 @@ func (o Options) check() error {
 	require(within(o.Cost, 100*time.Microsecond, 5*time.Second), "cost", o.Cost, "use 100us to 5s, such as 20ms")
 	require(o.QuotaPeriod >= time.Millisecond && o.QuotaPeriod <= time.Second, "quota-period", o.QuotaPeriod, "use 1ms to 1s, such as 100ms")
 	require(within(o.ResizeLag, 0, time.Minute), "resize-lag", o.ResizeLag, "use up to 1m, such as 1s")
-	require(len(o.Gains) == 0 || len(o.Gains) == 2 && min(o.Gains[0], o.Gains[1]) > 0 && !math.IsInf(o.Gains[0]+o.Gains[1], 0),
-		"gains", o.Gains, "use two numbers above zero, such as 25,50")
+	require(len(o.Gains) == 0 || len(o.Gains) >= 2 && len(o.Gains) <= 3 && slices.Min(o.Gains) > 0 && !math.IsInf(slices.Max(o.Gains), 0),
+		"gains", o.Gains, "use two numbers above zero, such as 25,50, or those and a floor in millicores")
+	require(o.Load == 0 || o.Load >= 2*loadStep && o.Load <= 1, "node-load", o.Load, "use a share of the node's CPU from 0.05 to 1, such as 0.7")
+	require(!o.Capacity || o.Scenario == "mix" && !o.Resume, "capacity", o.Capacity, "use it with the scenario mix, and without --resume")
 	require(o.Stack == "" || o.Scenario == "stack", "stack", o.Stack, `use it with "neptune simulate stack"`)
 	if o.Trace != "" && o.Scenario != "trace" && o.Scenario != "stack" {
 		errs = append(errs, fmt.Errorf("%s takes no file: leave out %q", o.Scenario, o.Trace))
@@ -131,7 +144,7 @@ func (o Options) scenario(k kind) (s eval.Scenario, err error) {
 	if o.Real {
 		o.Length, o.Speed = cmp.Or(o.Length, k.length), cmp.Or(o.Speed, k.speed)
 	}
-	adapted := scenario.Options{Length: o.Length, Rate: o.Rate, Cost: o.Cost, Rise: o.Rise}
+	adapted := scenario.Options{Length: o.Length, Rate: o.Rate, Cost: o.Cost, Rise: o.Rise, Mix: o.Mix, Load: o.Load}
 	if o.Topology != "" {
 		if adapted.Topology, err = manifest.ReadTopology(o.Topology); err != nil {
 			return s, err
@@ -160,7 +173,7 @@ func (o Options) conditions(s eval.Scenario) string {
 		text += fmt.Sprintf(" A resize takes %v.", o.ResizeLag)
 	}
 	if o.ModelSize != "" {
-		text += fmt.Sprintf(" The models' instances have %s of CPU.", o.ModelSize)
+		text += fmt.Sprintf(" The models' instances request %s of CPU.", o.ModelSize)
 	}
 	return text
 }
@@ -171,7 +184,7 @@ func (o Options) policies(k kind) ([]eval.Policy, error) {
 		names = k.policies
 	}
 	if len(names) == 0 {
-		names = eval.PolicyNames()
+		names = append([]string{eval.Ours, eval.Paper}, eval.ModelNames()...)
 	}
 	var policies []eval.Policy
 	for _, name := range names {
@@ -186,6 +199,9 @@ func (o Options) policies(k kind) ([]eval.Policy, error) {
 		}
 		if name == eval.Paper && len(o.Gains) > 0 {
 			p.Gains = eval.Gains{Integral: o.Gains[0], Proportional: o.Gains[1]}
+			if len(o.Gains) == 3 {
+				p.Gains.Floor = model.Millicores(o.Gains[2])
+			}
 		}
 		if !slices.Contains(policies, p) {
 			policies = append(policies, p)

@@ -33,24 +33,12 @@ func Run(ctx context.Context, o Options, out, status io.Writer) error {
 			return err
 		}
 	}
-	// Policies take turns, so that a change in the machine hits them alike.
-	for i := range o.Runs * len(e.policies) {
-		p, seed := e.policies[i%len(e.policies)], o.Seed+uint64(i/len(e.policies))
-		line := newProgress(status, fmt.Sprintf("[%d/%d] %s, seed %d", i+1, o.Runs*len(e.policies), p.Label(), seed))
-		run, err := e.once(ctx, p, seed, line.show)
-		if err != nil {
-			line.finish("stopped")
-			return fmt.Errorf("%s under %s: %w", e.scenario.Name, p.Label(), err)
-		}
-		outcome := fmt.Sprintf("%.3g%% violations, %.0fm allocated", run.Overall.ViolationPct, run.Overall.Allocated)
-		if o.Real {
-			outcome += fmt.Sprintf("; %.0fm outside the functions, 99%% sent within %.1f ms", run.PlatformMillicores, run.SendLagMs)
-		}
-		line.finish(outcome)
-		e.result.Add(p, run)
-		if err := report.Save(e.Out, e.result); err != nil {
-			return fmt.Errorf("--out: %w", err)
-		}
+	compare := e.compare
+	if o.Capacity {
+		compare = e.findCapacities
+	}
+	if err := compare(ctx); err != nil {
+		return err
 	}
 	if err := report.Text(out, e.result, o.Details); err != nil {
 		return err
@@ -61,6 +49,7 @@ func Run(ctx context.Context, o Options, out, status io.Writer) error {
 
 type experiment struct {
 	Options
+	kind     kind
 	scenario eval.Scenario
 	policies []eval.Policy
 	result   eval.Result
@@ -76,7 +65,7 @@ func prepare(o Options, status io.Writer) (*experiment, error) {
 	if err := o.check(); err != nil {
 		return nil, err
 	}
-	e := &experiment{Options: o, status: status}
+	e := &experiment{Options: o, kind: k, status: status}
 	if e.policies, err = o.policies(k); err != nil {
 		return nil, err
 	}
@@ -141,14 +130,44 @@ func (e *experiment) chooseGains(ctx context.Context) (err error) {
 		return err
 	}
 	*gains = eval.Best(e.result.Sweep).Gains
-	line.finish(fmt.Sprintf("g_int %g, g_prop %g", gains.Integral, gains.Proportional))
+	line.finish(fmt.Sprintf("g_int %g, g_prop %g, floor %v", gains.Integral, gains.Proportional, cmp.Or(gains.Floor, 50)))
 	return nil
 }
 
-func (e *experiment) once(ctx context.Context, p eval.Policy, seed uint64, progress func(float64)) (eval.Run, error) {
-	if !e.Real {
-		return sim.Run(ctx, e.scenario, p, seed, progress)
+// compare has the policies take turns, so that a change in the machine hits them alike.
+func (e *experiment) compare(ctx context.Context) error {
+	total := e.Runs * len(e.policies)
+	for i := range total {
+		p, seed := e.policies[i%len(e.policies)], e.Seed+uint64(i/len(e.policies))
+		run, err := e.once(ctx, p, seed, fmt.Sprintf("[%d/%d] %s, seed %d", i+1, total, p.Label(), seed))
+		if err != nil {
+			return err
+		}
+		e.result.Add(p, run)
+		if err := report.Save(e.Out, e.result); err != nil {
+			return fmt.Errorf("--out: %w", err)
+		}
 	}
-	log := slog.New(slog.NewTextHandler(e.status, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	return bench.Run(ctx, e.scenario, p, seed, log, progress)
+	return nil
+}
+
+// once makes one run, and shows its progress under a title.
+func (e *experiment) once(ctx context.Context, p eval.Policy, seed uint64, title string) (run eval.Run, err error) {
+	line := newProgress(e.status, title)
+	if e.Real {
+		log := slog.New(slog.NewTextHandler(e.status, &slog.HandlerOptions{Level: slog.LevelWarn}))
+		run, err = bench.Run(ctx, e.scenario, p, seed, log, line.show)
+	} else {
+		run, err = sim.Run(ctx, e.scenario, p, seed, line.show)
+	}
+	if err != nil {
+		line.finish("stopped")
+		return run, fmt.Errorf("%s under %s: %w", e.scenario.Name, p.Label(), err)
+	}
+	outcome := fmt.Sprintf("%.3g%% violations, %.0fm reserved", run.Overall.ViolationPct, run.Overall.Allocated)
+	if e.Real {
+		outcome += fmt.Sprintf("; %.0fm outside the functions, 99%% sent within %.1f ms", run.PlatformMillicores, run.SendLagMs)
+	}
+	line.finish(outcome)
+	return run, nil
 }

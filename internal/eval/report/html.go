@@ -69,7 +69,7 @@ func plots(r eval.Result) []string {
 	}
 	all := []string{timeline("Load by the node that it enters, requests a second", first.Series.BinSeconds, rates, 0)}
 	if allocations != nil {
-		all = append(all, timeline("Allocated CPU by node under "+label+", millicores", first.Series.BinSeconds, allocations, 0))
+		all = append(all, timeline("Reserved CPU by node under "+label+", millicores", first.Series.BinSeconds, allocations, 0))
 	}
 
 	target := first.Functions[0].TargetMs
@@ -78,7 +78,7 @@ func plots(r eval.Result) []string {
 	}
 	all = append(all,
 		byPolicy("Mean response time, ms", target, func(s eval.Series) []float64 { return s.MeanMs }),
-		byPolicy("Allocated CPU, millicores", 0, func(s eval.Series) []float64 { return s.Allocated }),
+		byPolicy("Reserved CPU, millicores", 0, func(s eval.Series) []float64 { return s.Allocated }),
 		byPolicy("Violations, %", 0, func(s eval.Series) []float64 { return s.ViolationPct }),
 		byPolicy("Network share of the response time, %", 0, func(s eval.Series) []float64 { return s.NetworkPct }),
 	)

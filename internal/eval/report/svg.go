@@ -72,7 +72,7 @@ func overview(r eval.Result) string {
 		of    func(eval.Summary) eval.Spread
 	}{
 		{"Violations, %", func(s eval.Summary) eval.Spread { return s.ViolationPct }},
-		{"Allocated CPU, millicores", func(s eval.Summary) eval.Spread { return s.Allocated }},
+		{"Reserved CPU, millicores", func(s eval.Summary) eval.Spread { return s.Allocated }},
 		{"Mean response time, ms", func(s eval.Summary) eval.Spread { return s.MeanMs }},
 		{"Network share, %", func(s eval.Summary) eval.Spread { return s.NetworkPct }},
 	} {

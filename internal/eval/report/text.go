@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -54,32 +55,49 @@ func summaryTable(r eval.Result) table {
 	t := table{
 		Title: "Results",
 		Note: "Mean ± standard deviation over the runs. A failed or refused request is a violation, and its time counts. " +
-			"Allocated is the CPU limits that instances held, averaged over time.",
-		Rows: [][]string{{"policy", "runs", "response ms", "violations %", "network %", "allocated m", "used m", "failed"}},
+			"The worst function is the one with the most violations over all runs. Reserved and used are CPU, averaged over time. " +
+			"Platform is the CPU of gateways and controllers, and that of sending the load. " +
+			"Late calls are counted at the gateways, between functions too, each against its own target.",
 	}
-	gpu, chained := usesGPU(r), r.Chained
-	if chained {
-		t.Note += " Late calls are counted at the gateways, between functions too, each against its own target."
-		t.Rows[0] = append(t.Rows[0], "late calls %")
+	type result = eval.PolicyResult
+	of := func(s eval.Spread, p result) string { return spread(s, len(p.Runs)) }
+	columns := []struct {
+		name  string
+		shown bool
+		text  func(result) string
+	}{
+		{"policy", true, func(p result) string { return p.Label }},
+		{"runs", true, func(p result) string { return strconv.Itoa(len(p.Runs)) }},
+		{"load held %", r.Policies[0].HeldLoad > 0, func(p result) string { return number(100 * p.HeldLoad) }},
+		{"response ms", true, func(p result) string { return of(p.Summary.MeanMs, p) }},
+		{"violations %", true, func(p result) string { return of(p.Summary.ViolationPct, p) }},
+		{"worst function %", len(r.Policies[0].Runs[0].Functions) > 1, func(p result) string { return number(eval.WorstViolationPct(p.Runs)) }},
+		{"network %", true, func(p result) string { return of(p.Summary.NetworkPct, p) }},
+		{"reserved m", true, func(p result) string { return of(p.Summary.Allocated, p) }},
+		{"used m", true, func(p result) string { return number(p.Summary.Used.Mean) }},
+		{"platform m", !r.Simulated, func(p result) string { return number(platformCPU(p.Runs)) }},
+		{"failed", true, func(p result) string { return fmt.Sprintf("%d of %d", p.Summary.Failed, p.Summary.Requests) }},
+		{"late calls %", r.Chained, func(p result) string { return of(p.Summary.LateCallPct, p) }},
+		{"on GPU %", usesGPU(r), func(p result) string { return of(p.Summary.GPUPct, p) }},
 	}
-	if gpu {
-		t.Rows[0] = append(t.Rows[0], "on GPU %")
-	}
-	for _, p := range r.Policies {
-		s, runs := p.Summary, len(p.Runs)
-		row := []string{
-			p.Label, strconv.Itoa(runs), spread(s.MeanMs, runs), spread(s.ViolationPct, runs), spread(s.NetworkPct, runs),
-			spread(s.Allocated, runs), number(s.Used.Mean), fmt.Sprintf("%d of %d", s.Failed, s.Requests),
+	t.Rows = make([][]string, 1+len(r.Policies))
+	for _, column := range columns {
+		if !column.shown {
+			continue
 		}
-		if chained {
-			row = append(row, spread(s.LateCallPct, runs))
+		t.Rows[0] = append(t.Rows[0], column.name)
+		for i, p := range r.Policies {
+			t.Rows[i+1] = append(t.Rows[i+1], column.text(p))
 		}
-		if gpu {
-			row = append(row, spread(s.GPUPct, runs))
-		}
-		t.Rows = append(t.Rows, row)
 	}
 	return t
+}
+
+func platformCPU(runs []eval.Run) (mean float64) {
+	for _, run := range runs {
+		mean += run.PlatformMillicores / float64(len(runs))
+	}
+	return mean
 }
 
 func usesGPU(r eval.Result) bool {
@@ -95,7 +113,7 @@ func recoveryTable(r eval.Result) table {
 	t := table{
 		Title: "After a shift in the load",
 		Note: "The worst run: when the mean response time stayed under the target, when over 95% of requests stayed " +
-			"in their area, and the standard deviations of the allocation and of the load once that had lasted half its time.",
+			"in their area, and the standard deviations of the reservation and of the load once that had lasted half its time.",
 		Rows: [][]string{{"policy", "shift at s", "under target after s", "local after s", "swing %", "load swing %"}},
 	}
 	for _, p := range r.Policies {
@@ -140,7 +158,7 @@ func functionTable(r eval.Result) table {
 	t := table{
 		Title: "By function",
 		Note:  "All calls as the gateways saw them, from users and from other functions.",
-		Rows:  [][]string{{"function", "policy", "target ms", "response ms", "late %", "network %", "allocated m", "used m"}},
+		Rows:  [][]string{{"function", "policy", "target ms", "response ms", "late %", "network %", "reserved m", "used m"}},
 	}
 	functions := r.Policies[0].Runs[0].Functions
 	if len(functions) == 1 {
@@ -162,12 +180,13 @@ func functionTable(r eval.Result) table {
 func sweepTable(r eval.Result) table {
 	t := table{
 		Title: "Gains tried for the paper's policy",
-		Note:  "One simulated run each. The pair with the fewest violations was used.",
-		Rows:  [][]string{{"g_int, g_prop in millicore·s", "violations %", "allocated m"}},
+		Note:  "One simulated run each. The one with the fewest violations was used.",
+		Rows:  [][]string{{"g_int, g_prop in millicore·s", "floor", "violations %", "reserved m"}},
 	}
 	for _, trial := range r.Sweep {
 		t.Rows = append(t.Rows, []string{
-			fmt.Sprintf("%g, %g", trial.Gains.Integral, trial.Gains.Proportional), number(trial.ViolationPct), number(trial.Allocated),
+			fmt.Sprintf("%g, %g", trial.Gains.Integral, trial.Gains.Proportional), cmp.Or(trial.Gains.Floor, 50).String(),
+			number(trial.ViolationPct), number(trial.Allocated),
 		})
 	}
 	return t

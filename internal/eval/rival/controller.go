@@ -34,7 +34,8 @@ type Controller struct {
 	started   time.Time
 	functions map[model.FunctionID]*function
 	// leaving holds when each instance lost its routes.
-	leaving map[string]time.Time
+	leaving   map[string]time.Time
+	published model.Plan
 }
 
 type function struct {
@@ -111,7 +112,7 @@ func (c *Controller) Step(ctx context.Context, now time.Time, seen community.Obs
 		}
 		plan.Functions[id] = evenPlan(seen.Community.Nodes, own)
 	}
-	return errors.Join(append(errs, c.publish(ctx, now, seen, plan), c.stop(ctx, now, seen))...)
+	return errors.Join(append(errs, c.publish(ctx, now, plan), c.stop(ctx, now, seen))...)
 }
 
 func (c *Controller) scale(now time.Time, seen community.Observation, fn *model.Function, own []model.Instance) int {
@@ -152,14 +153,14 @@ func (c *Controller) schedule(seen community.Observation, fn *model.Function, in
 	var bestScore float64
 	for _, i := range c.random.Perm(len(seen.Community.Nodes)) {
 		node, found := seen.State.Node(seen.Community.Nodes[i])
-		cpu, memory, gpuMemory := node.CPU-fn.CPUMax, node.Memory-fn.Memory, node.GPU.Memory-fn.GPUMemory
+		cpu, memory, gpuMemory := node.CPU-c.config.Sizings[fn.ID].CPU, node.Memory-fn.Memory, node.GPU.Memory-fn.GPUMemory
 		gpu := fn.GPUMemory > 0
 		for _, in := range instances {
 			other := seen.State.Functions[in.Function]
 			if in.Node != node.Name || other == nil {
 				continue
 			}
-			cpu, memory = cpu-other.CPUMax, memory-in.Memory
+			cpu, memory = cpu-c.config.Sizings[other.ID].CPU, memory-in.Memory
 			if in.Device == model.GPU {
 				gpuMemory, gpu = gpuMemory-other.GPUMemory, gpu && other != fn
 			}
@@ -204,19 +205,21 @@ func evenPlan(nodes []string, instances []model.Instance) model.FunctionPlan {
 	return plan
 }
 
-func (c *Controller) publish(ctx context.Context, now time.Time, seen community.Observation, plan *model.Plan) error {
+func (c *Controller) publish(ctx context.Context, now time.Time, plan *model.Plan) error {
 	for _, id := range slices.Sorted(maps.Keys(c.leaving)) {
 		if now.Sub(c.leaving[id]) >= c.linger()/2 {
 			plan.Retiring = append(plan.Retiring, id)
 		}
 	}
-	if last := seen.State.Plans[plan.Community]; last != nil {
-		if plan.Version = last.Version; reflect.DeepEqual(plan, last) {
-			return nil
-		}
+	if plan.Version = c.published.Version; reflect.DeepEqual(*plan, c.published) {
+		return nil
 	}
 	plan.Version = max(plan.Version+1, uint64(now.UnixMicro()))
-	return c.config.Runtime.PublishPlan(ctx, plan)
+	if err := c.config.Runtime.PublishPlan(ctx, plan); err != nil {
+		return err
+	}
+	c.published = *plan
+	return nil
 }
 
 // linger is how long an instance with no route still takes requests that were on

@@ -9,12 +9,12 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// utilisation is the share of its limit at which an instance counts as full.
+// utilisation is the share of its request at which an instance counts as full.
 const utilisation = 0.5
 
 // Sizing is what a careful operator would set for one function.
 type Sizing struct {
-	// CPU is each instance's request and limit.
+	// CPU is each instance's request. It has no limit.
 	CPU model.Millicores
 	// Rate is the requests a second that take half of it.
 	Rate float64
@@ -40,12 +40,4 @@ func Fit(s model.Settings, cost time.Duration, node model.Node, size model.Milli
 	}
 	size = sidecar.NewGoal(s, node.CPU, node.QuotaPeriod).Clamp(size)
 	return Sizing{CPU: size, Rate: rate(size), Concurrency: max(rate(size)*cmp.Or(s.SetPoint, 2*cost).Seconds(), 1)}
-}
-
-// Fixed is the node level of a model: an instance holds its upper bound.
-type Fixed struct{}
-
-// Propose implements [sidecar.Policy].
-func (Fixed) Propose(o sidecar.Observation) sidecar.Proposal {
-	return sidecar.Proposal{Need: o.Goal.Max, Want: o.Goal.Max}
 }

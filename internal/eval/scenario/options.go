@@ -28,6 +28,10 @@ type Options struct {
 	Cost time.Duration
 	// Rise is how long the load takes to grow, where it is a ramp.
 	Rise time.Duration
+	// Mix names a set of functions that share a node, and Load is the share of its CPU
+	// that they are offered.
+	Mix  string
+	Load float64
 }
 
 // start fills in what all scenarios share, and returns the nodes where users enter.
@@ -81,7 +85,9 @@ func deployment(name, image string, target time.Duration, memory model.Bytes, an
 	if annotations == nil {
 		annotations = map[string]string{}
 	}
-	annotations["neptune.response-time"] = target.String()
+	if target > 0 {
+		annotations["neptune.response-time"] = target.String()
+	}
 	fn, err := model.NewFunction(types.FunctionDeployment{
 		Service: name, Image: image, Annotations: &annotations, Requests: &types.FunctionResources{Memory: memory.String()},
 	})

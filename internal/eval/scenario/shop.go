@@ -47,10 +47,23 @@ func shopParts() map[string]shopPart {
 
 // Shop is the paper's second experiment: ten functions that call each other, on
 // six nodes in two areas, under a load that grows tenfold in 90 s.
-func Shop(o Options) (eval.Scenario, error) {
-	s, entrances := o.start("shop", areas(2, 3, 1000, apart(coastToCoast)), 20*time.Minute)
+func Shop(o Options) (eval.Scenario, error) { return o.shop("shop", 1000, 70), nil }
+
+// PaperShop is [Shop] under the paper's own conditions: nodes of four cores, and up to 100
+// users who each wait for their reply. The paper does not say how long they then pause.
+func PaperShop(o Options) (eval.Scenario, error) {
+	s := o.shop("paper-shop", 4000, 100)
+	for i := range s.Streams {
+		s.Streams[i].Closed, s.Streams[i].Think = true, time.Second
+	}
+	s.About = append(s.About, "Those rates are numbers of users, who wait for each reply and then pause for 1 s on average.")
+	return s, nil
+}
+
+func (o Options) shop(name string, cpu model.Millicores, rate float64) eval.Scenario {
+	s, entrances := o.start(name, areas(2, 3, cpu, apart(coastToCoast)), 20*time.Minute)
 	s.Warmup += slowStart
-	rate, rise := cmp.Or(o.Rate, 70), cmp.Or(o.Rise, 90*time.Second)
+	rate, rise := cmp.Or(o.Rate, rate), cmp.Or(o.Rise, 90*time.Second)
 	shape := ramp(0.1, rise, s.Length)
 	parts := shopParts()
 	for i, row := range shop.Functions() {
@@ -79,7 +92,7 @@ func Shop(o Options) (eval.Scenario, error) {
 			"and their load grows from %g to %g requests a second in %v.", len(entrances), rate/10, rate, rise),
 		"The functions' CPU time is real. Their databases and cold starts are emulated, by waiting.",
 	}
-	return s, nil
+	return s
 }
 
 // Waiting has a function miss its target because the one it calls is slow, so

@@ -21,6 +21,7 @@ type host struct {
 	// gpuFree is when each device will have served the requests queued for it.
 	gpuFree []time.Duration
 
+	cpu     *processor
 	manager *node.Manager
 	step    *alarm
 	// outdated is set when the manager has yet to be told of a change.
@@ -60,6 +61,10 @@ func (w *world) report(h *host) model.Report {
 	}
 	if w.plan != nil {
 		report.Plan = w.plan.Version
+	}
+	for _, in := range h.instances {
+		w.account(in)
+		in.reserved = report.Instances[in.ID].Reserved
 	}
 	for function, e := range h.entrances {
 		report.Functions[w.scenario.Functions[function].ID] = e.Traffic

@@ -23,12 +23,28 @@ func TestAQuotaStallsWorkUntilTheNextPeriod(t *testing.T) {
 			now  clock
 			done time.Duration
 		)
-		p := newProcessor(&now, c.period, 2)
-		p.resize(c.limit)
+		p := newProcessor(&now, 2000, c.period).newGroup()
+		p.resize(1, c.limit)
 		p.run(c.work, func() { done = now.now })
 		now.runUntil(time.Second)
 		if usage := p.usage(); done != c.want || usage.CPU != c.work || usage.Throttled != c.want-c.work {
 			t.Errorf("%+v: done at %v, with %+v", c, done, usage)
 		}
+	}
+}
+
+func TestBusyGroupsShareACoreByWeightAndIdleOnesLeaveItWhole(t *testing.T) {
+	var (
+		now                  clock
+		heavyDone, lightDone time.Duration
+	)
+	cpu := newProcessor(&now, 1000, 100*ms)
+	heavy, light := cpu.newGroup(), cpu.newGroup()
+	heavy.resize(3, 0)
+	heavy.run(30*ms, func() { heavyDone = now.now })
+	light.run(30*ms, func() { lightDone = now.now })
+	now.runUntil(time.Second)
+	if waited := light.usage().Waited; heavyDone.Round(ms) != 40*ms || lightDone.Round(ms) != 60*ms || waited.Round(ms) != 30*ms {
+		t.Errorf("done at %v and %v, and the second waited %v", heavyDone, lightDone, waited)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -26,9 +25,11 @@ type instance struct {
 	function int
 	host     *host
 	meter    sidecar.Meter
-	cpu      *processor
-	retiring bool
-	// The recorder has been told of the limit up to heldSince, and of the CPU
+	cpu      *group
+	// size is its weight or its quota. reserved is as of its node's last report.
+	size, reserved model.Millicores
+	retiring       bool
+	// The recorder has been told of the reservation up to heldSince, and of the CPU
 	// time up to recorded.
 	heldSince, recorded time.Duration
 }
@@ -45,7 +46,7 @@ func (w *world) StartInstance(_ context.Context, fn *model.Function, at model.Ta
 		},
 		function: w.index[fn.ID],
 		host:     h,
-		cpu:      newProcessor(&w.clock, h.quotaPeriod(), int(math.Ceil(h.CPU.Cores()))),
+		cpu:      h.cpu.newGroup(),
 	}
 	w.instances[in.ID] = in
 	h.instances = append(h.instances, in)
@@ -88,15 +89,19 @@ func (w *world) Usage(_ context.Context, of model.Instance) (model.Usage, error)
 	if in == nil {
 		return model.Usage{}, model.ErrNotFound
 	}
-	return in.cpu.usage(), nil
+	usage := in.cpu.usage()
+	if in.host.SharedCPU {
+		usage.Weight = in.size
+	}
+	return usage, nil
 }
 
-func (w *world) Resize(_ context.Context, of model.Instance, limit model.Millicores) error {
+func (w *world) Resize(_ context.Context, of model.Instance, size model.Millicores) error {
 	in := w.instances[of.ID]
 	if in == nil {
 		return model.ErrNotFound
 	}
-	if in.cpu.limit == 0 {
+	if in.size == 0 {
 		w.clock.after(max(w.scenario.Functions[in.function].ColdStart, leastColdStart), func() {
 			in.Ready, in.ReadyAt = true, w.clock.time()
 			w.changed(in.host)
@@ -105,13 +110,18 @@ func (w *world) Resize(_ context.Context, of model.Instance, limit model.Millico
 		in.cpu.run(startCost, func() {})
 	}
 	enforce := func() {
-		if w.instances[in.ID] != nil && limit != in.cpu.limit {
-			w.account(in)
-			in.cpu.resize(limit)
-			w.resizes++
+		if w.instances[in.ID] == nil || size == in.size {
+			return
 		}
+		limit := size
+		if in.host.SharedCPU {
+			limit = w.fixed.Functions[in.Function].CPUMax
+		}
+		in.size = size
+		in.cpu.resize(size, limit)
+		w.resizes++
 	}
-	if in.cpu.limit == 0 || w.scenario.ResizeLag == 0 {
+	if in.size == 0 || w.scenario.ResizeLag == 0 {
 		enforce()
 	} else {
 		w.clock.after(w.scenario.ResizeLag, enforce)
@@ -122,9 +132,9 @@ func (w *world) Resize(_ context.Context, of model.Instance, limit model.Millico
 // account tells the recorder what an instance has held and used since the last call.
 func (w *world) account(in *instance) {
 	usage := in.cpu.usage()
-	w.recorder.Held(in.heldSince, w.clock.now, in.function, in.host.index, usage.Limit)
+	w.recorder.Held(in.heldSince, w.clock.now, in.function, in.host.index, in.reserved)
 	w.recorder.Used(w.clock.now-1, in.function, usage.CPU-in.recorded)
-	if usage.Limit > 0 {
+	if in.size > 0 {
 		w.lived += w.clock.now - in.heldSince
 	}
 	in.heldSince, in.recorded = w.clock.now, usage.CPU

@@ -126,7 +126,6 @@ func (w *world) serve(c *call) {
 		return
 	}
 	ticket := chosen.meter.Begin(w.clock.time())
-	chosen.meter.Forwarded(ticket, c.via.rtt)
 	if h.pending++; h.pending == 1 {
 		h.step.within(0)
 	}

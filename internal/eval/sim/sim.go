@@ -82,7 +82,7 @@ func initialState(s eval.Scenario, p eval.Policy, seed uint64) (state *model.Sta
 	slices.SortFunc(state.Nodes, func(a, b model.Node) int { return strings.Compare(a.Name, b.Name) })
 	names := make([]string, len(state.Nodes))
 	for i := range state.Nodes {
-		state.Nodes[i].Ready, names[i] = true, state.Nodes[i].Name
+		state.Nodes[i].Ready, state.Nodes[i].SharedCPU, names[i] = true, !p.HasQuotas(), state.Nodes[i].Name
 	}
 	began := time.Now()
 	bounds := topology.Bounds{MaxSize: s.Topology.MaxCommunitySize, MaxDelay: s.Topology.MaxCommunityDelay}
@@ -141,7 +141,9 @@ func newWorld(ctx context.Context, s *eval.Scenario, p eval.Policy, fixed *model
 			continue
 		}
 		h := &host{Node: n, index: i, entrances: map[int]*entrance{}, gpuFree: slices.Repeat([]time.Duration{w.clock.now}, n.GPU.Count)}
-		h.manager = node.New(node.Config{Node: n.Name, Runtime: w, Period: periods.Node, Policy: p.Sidecar(), Serial: true})
+		h.SharedCPU = !p.HasQuotas()
+		h.cpu = newProcessor(&w.clock, h.CPU, h.quotaPeriod())
+		h.manager = node.New(node.Config{Node: n.Name, Runtime: w, Period: periods.Node, Policy: p.Sidecar(*s), WeightsAreRequests: s.ResizeLag > 0, Serial: true})
 		h.step = newAlarm(&w.clock, func() { w.manage(ctx, h) })
 		w.hosts, w.hostNamed[n.Name] = append(w.hosts, h), h
 	}
@@ -152,7 +154,7 @@ func newWorld(ctx context.Context, s *eval.Scenario, p eval.Policy, fixed *model
 	w.control.set(0)
 	for i, stream := range s.Streams {
 		if h := w.hostNamed[s.Topology.Nodes[stream.Node].Name]; h != nil {
-			w.load(h, stream, s.Arrivals(i, seed))
+			w.load(h, i, seed)
 		}
 	}
 	return w
@@ -203,28 +205,4 @@ func (w *world) place(ctx context.Context) {
 	w.err = cmp.Or(w.err, w.placer.Step(ctx, w.clock.time(), seen))
 	w.controlTime += time.Since(began)
 	w.control.within(w.scenario.Periods().Node / 5)
-}
-
-// load sends a stream's requests, each when it is due.
-func (w *world) load(h *host, stream eval.Stream, arrivals *eval.Arrivals) {
-	var send func()
-	schedule := func() {
-		if due, more := arrivals.Next(); more {
-			w.clock.after(due-w.clock.now, send)
-		}
-	}
-	send = func() {
-		schedule()
-		w.requests++
-		number := w.requests
-		w.open[number] = eval.Outcome{Function: stream.Function, Node: stream.Node, Due: w.clock.now}
-		w.invoke(h, stream.Function, func(c *call) {
-			outcome := w.open[number]
-			delete(w.open, number)
-			outcome.Took, outcome.Failed = w.clock.now-outcome.Due, c.failed
-			outcome.Local, outcome.GPU = c.via.rtt <= eval.Nearby, c.via.device == model.GPU
-			w.recorder.Request(outcome)
-		})
-	}
-	schedule()
 }

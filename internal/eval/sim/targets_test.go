@@ -39,6 +39,56 @@ func playSeed(t *testing.T, s eval.Scenario, policy string, seed uint64) eval.Ru
 	return run
 }
 
+// networkMs is the time that a call spends between nodes, on average.
+func networkMs(m eval.Metrics) float64 { return m.CallMs * m.NetworkPct / 100 }
+
+func TestUrgencyHoldsALoadThatEqualWeightsDoNot(t *testing.T) {
+	for _, lag := range resizeLags() {
+		s := build(t, scenario.Mix, scenario.Options{})
+		s.ResizeLag = lag
+		if ours, none := play(t, s, eval.Ours).Overall, play(t, s, eval.None).Overall; ours.ViolationPct > 0.5 || none.ViolationPct < 5 {
+			t.Errorf("with resizes that take %v, %v%% are late, and %v%% under equal weights", lag, ours.ViolationPct, none.ViolationPct)
+		}
+	}
+}
+
+func TestBestEffortGetsWhatIsLeftAndMakesNobodyLate(t *testing.T) {
+	for _, mix := range scenario.MixNames() {
+		run := play(t, build(t, scenario.Batch, scenario.Options{Mix: mix}), eval.Ours)
+		if batch := run.Functions[len(run.Functions)-1]; run.Overall.ViolationPct > 0.5 || batch.Used < 400 {
+			t.Errorf("%s: %v%% are late, and best effort gets %.0fm", mix, run.Overall.ViolationPct, batch.Used)
+		}
+	}
+}
+
+func TestAFloodHarmsItsNeighboursUnderFixedWeightsOnly(t *testing.T) {
+	for _, mix := range scenario.MixNames() {
+		s := build(t, scenario.Flood, scenario.Options{Mix: mix})
+		if ours, static := play(t, s, eval.Ours).Overall, play(t, s, eval.Static).Overall; ours.ViolationPct > 1 || static.ViolationPct < 10 {
+			t.Errorf("%s: %v%% of the others' requests are late, and %v%% under fixed weights", mix, ours.ViolationPct, static.ViolationPct)
+		}
+	}
+}
+
+func TestEachAblationCostsTimeOnTheNetwork(t *testing.T) {
+	s := build(t, scenario.Shop, scenario.Options{Length: 5 * time.Minute}).Faster(10)
+	ours := networkMs(play(t, s, eval.Ours).Overall)
+	for _, policy := range []string{eval.NoRouting, eval.NoPlacement} {
+		if got := play(t, s, policy).Overall; got.Failed > 0 || networkMs(got) < 5*ours {
+			t.Errorf("%s: %+v, against %.2f ms on the network", policy, got, ours)
+		}
+	}
+}
+
+func TestUsersWhoWaitForRepliesSendAsManyAsTheirPausesAllow(t *testing.T) {
+	s := build(t, scenario.Mix, scenario.Options{Length: 100 * time.Second})
+	s.Streams = []eval.Stream{{Function: 5, Closed: true, Think: 900 * ms, Shape: []float64{0, 1}, Scale: 4}}
+	// Four users for 50 s, with 100 ms of work and a little queueing between pauses.
+	if run := play(t, s, eval.Ours); run.Overall.Requests < 170 || run.Overall.Requests > 220 || slices.Max(run.Series.Rate[:50]) > 0 {
+		t.Errorf("%d requests, at the rates %v", run.Overall.Requests, run.Series.Rate)
+	}
+}
+
 func TestATripledLoadIsUnderItsTargetWithinTwoPeriods(t *testing.T) {
 	for _, cost := range []time.Duration{2 * ms, 20 * ms, 200 * ms} {
 		for _, lag := range resizeLags() {
@@ -67,35 +117,33 @@ func TestAFunctionFollowsItsUsersAndRunsRepeatExactly(t *testing.T) {
 	if !reflect.DeepEqual(run.Series, again.Series) {
 		t.Error("the same seed gave another run")
 	}
-	if blind := play(t, s, "hpa").Overall; blind.Requests != run.Overall.Requests || blind.NetworkPct < 10*run.Overall.NetworkPct {
+	if blind := play(t, s, "hpa").Overall; blind.Requests != run.Overall.Requests || networkMs(blind) < 10*networkMs(run.Overall) {
 		t.Errorf("a location-blind model got %+v, and the platform %+v", blind, run.Overall)
 	}
 }
 
 func TestTheGPUFillsFirst(t *testing.T) {
-	// A run's violations hang on whether a burst meets the first CPU instance's cold start.
-	var violations []float64
 	for seed := range uint64(5) {
 		run := playSeed(t, build(t, scenario.GPU, scenario.Options{}).Faster(10), eval.Ours, seed+1)
 		onGPU := run.Series.GPUPct
 		if late := eval.SpreadOf(onGPU[len(onGPU)*3/4:]).Mean; slices.Min(onGPU[:15]) < 100 || late < 55 || late > 85 {
 			t.Errorf("seed %d has these shares on the GPU: %.0f", run.Seed, onGPU)
 		}
-		violations = append(violations, run.Overall.ViolationPct)
-	}
-	if eval.SpreadOf(violations).Mean >= 1 {
-		t.Errorf("violations, in percent: %.2f", violations)
+		if run.Overall.ViolationPct >= 1 {
+			t.Errorf("seed %d has %.2f%% violations", run.Seed, run.Overall.ViolationPct)
+		}
 	}
 }
 
 func TestTheShopBeatsEveryModel(t *testing.T) {
 	s := build(t, scenario.Shop, scenario.Options{Length: 10 * time.Minute}).Faster(10)
 	ours := play(t, s, eval.Ours).Overall
-	if ours.Failed > 0 || ours.NetworkPct > 4.1 {
+	if ours.Failed > 0 || ours.ViolationPct > 0.1 {
 		t.Errorf("got %+v", ours)
 	}
 	for _, name := range []string{"hpa", "knative", "openfaas"} {
-		if model := play(t, s, name).Overall; model.ViolationPct < 10*ours.ViolationPct || model.Allocated < 1.3*ours.Allocated {
+		if model := play(t, s, name).Overall; model.LateCallPct < 10*ours.LateCallPct || networkMs(model) < 10*networkMs(ours) ||
+			model.Allocated < 1.6*ours.Allocated {
 			t.Errorf("%s: %+v\nours: %+v", name, model, ours)
 		}
 	}

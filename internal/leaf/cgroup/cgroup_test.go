@@ -33,7 +33,7 @@ func TestAProcesssGroupIsFoundInEveryLayout(t *testing.T) {
 		"hybrid": {
 			"3:cpuset:/x\n2:cpu,cpuacct:/a\n1:memory:/b\n0::/c\n",
 			[]*mountinfo.Info{v2, v1("/", "/cpu", "cpu,cpuacct"), v1("/", "/memory", "memory"), v1("/", "/cpuset", "cpuset")},
-			Group{cpu: "/cpu/a", cpuacct: "/cpu/a", memory: "/memory/b"},
+			Group{cpu: "/cpu/a", cpuacct: "/cpu/a", memory: "/memory/b", stalls: "/cg/c"},
 		},
 		"a container's part of the tree": {"1:cpu:/docker/id/a\n", []*mountinfo.Info{v1("/docker/id", "/cpu", "cpu")}, Group{cpu: "/cpu/a"}},
 		"outside the mounted part":       {"1:cpu:/other\n", []*mountinfo.Info{v1("/docker/id", "/cpu", "cpu")}, Group{}},

@@ -56,7 +56,7 @@ func (m Membership) group() (Group, error) {
 	}
 	switch {
 	case dirs["cpu"] != "":
-		return Group{cpu: dirs["cpu"], cpuacct: dirs["cpuacct"], memory: dirs["memory"]}, nil
+		return Group{cpu: dirs["cpu"], cpuacct: dirs["cpuacct"], memory: dirs["memory"], stalls: dirs[""]}, nil
 	case dirs[""] != "":
 		return unifiedAt(dirs[""]), nil
 	default:

@@ -17,6 +17,8 @@ const (
 	minQuota  = time.Millisecond
 )
 
+const maxWeight = 10_000
+
 // Bandwidth turns an amount of CPU into a quota for each period, both in
 // microseconds. It lengthens the period where the quota would be too small for
 // the kernel.
@@ -26,12 +28,28 @@ func Bandwidth(cpu model.Millicores, period time.Duration) (quotaMicros, periodM
 	return periodMicros * millis / 1000, periodMicros
 }
 
-// Shares is the version 1 weight that goes with an amount of CPU.
-func Shares(cpu model.Millicores) int64 { return min(max(int64(cpu)*1024/1000, 2), 1<<18) }
+// Shares returns the version 1 shares for a version 2 weight, which runs from 1 to
+// 10,000. Container runtimes turn them back into about that weight.
+func Shares(weight model.Millicores) int64 {
+	const sharesPerWeight = 26
+	return sharesPerWeight * int64(min(max(weight, 1), maxWeight))
+}
+
+// WeightOf returns a weight in proportion to an amount of CPU. A core gets the kernel's
+// default of 100.
+func WeightOf(cpu model.Millicores) model.Millicores { return max(cpu/10, 1) }
 
 // SetCPU sets the group's quota, and a weight in proportion to it for when the
 // machine is short of CPU.
 func (g Group) SetCPU(cpu model.Millicores, period time.Duration) error {
+	if err := g.SetQuota(cpu, period); err != nil {
+		return err
+	}
+	return g.SetWeight(WeightOf(cpu))
+}
+
+// SetQuota limits the group's CPU.
+func (g Group) SetQuota(cpu model.Millicores, period time.Duration) error {
 	err := g.setBandwidth(Bandwidth(cpu, period))
 	if errors.Is(err, syscall.EINVAL) && !g.unified {
 		// Version 1 refuses more than an ancestor has, where version 2 just caps it.
@@ -39,10 +57,7 @@ func (g Group) SetCPU(cpu model.Millicores, period time.Duration) error {
 			err = g.setBandwidth(Bandwidth(ceiling-1, period))
 		}
 	}
-	if err != nil {
-		return err
-	}
-	return g.setWeight(cpu)
+	return err
 }
 
 func (g Group) setBandwidth(quota, period int64) error {
@@ -68,11 +83,20 @@ func (g Group) setBandwidth(quota, period int64) error {
 	return writeInt(g.cpu, "cpu.cfs_period_us", period)
 }
 
-func (g Group) setWeight(cpu model.Millicores) error {
+// SetWeight sets the group's weight against its sibling groups, from 1 to 10,000.
+func (g Group) SetWeight(weight model.Millicores) error {
 	if g.unified {
-		return writeInt(g.cpu, "cpu.weight", min(max(int64(cpu)/10, 1), 10_000))
+		return writeInt(g.cpu, "cpu.weight", int64(min(max(weight, 1), maxWeight)))
 	}
-	return writeInt(g.cpu, "cpu.shares", Shares(cpu))
+	return writeInt(g.cpu, "cpu.shares", Shares(weight))
+}
+
+// weighAsThreads makes the group weigh as much as so many threads beside it.
+func (g Group) weighAsThreads(threads int) error {
+	if g.unified {
+		return g.SetWeight(model.Millicores(100 * threads))
+	}
+	return writeInt(g.cpu, "cpu.shares", int64(1024*threads))
 }
 
 // inherited is the quota of the nearest version 1 ancestor that has one, or 0.

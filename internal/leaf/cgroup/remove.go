@@ -35,7 +35,7 @@ func (g Group) Remove() error {
 // dirs lists the group's directories, each once.
 func (g Group) dirs() []string {
 	var dirs []string
-	for _, dir := range []string{g.cpu, g.cpuacct, g.memory} {
+	for _, dir := range []string{g.cpu, g.cpuacct, g.memory, g.stalls} {
 		if dir != "" && !slices.Contains(dirs, dir) {
 			dirs = append(dirs, dir)
 		}

@@ -11,8 +11,6 @@ import (
 	"strings"
 	"syscall"
 	"time"
-
-	"github.com/faas-neptune/faas-neptune/model"
 )
 
 // rootPrefix starts the name of every root. Its owner holds a lock on its
@@ -50,7 +48,7 @@ func newRoot(home Group) (*Root, error) {
 	}
 	if root.NoCPU == nil {
 		// All groups together weigh as much as a busy thread on every core.
-		_ = root.group.setWeight(model.Millicores(1000 * runtime.NumCPU()))
+		_ = root.group.weighAsThreads(runtime.NumCPU())
 	}
 	return root, nil
 }
@@ -58,15 +56,15 @@ func newRoot(home Group) (*Root, error) {
 // claimSplit makes the root in each version 1 hierarchy that permits it.
 func (r *Root) claimSplit(name string) error {
 	claimed := map[string]string{} // controllers may share a hierarchy
-	claim := func(controller, parent string) (string, error) {
+	claim := func(controller, parent, members string) (string, error) {
 		if parent == "" {
 			return "", fmt.Errorf("the %s controller is not mounted", controller)
 		}
 		if dir, found := claimed[parent]; found {
 			return dir, nil
 		}
-		// Start sends a thread back here.
-		if err := write(parent, "tasks", ""); err != nil {
+		// Start needs leave to move tasks from here, and sends a thread back.
+		if err := write(parent, members, ""); err != nil {
 			return "", err
 		}
 		err := withLock(parent, func() (err error) {
@@ -76,14 +74,15 @@ func (r *Root) claimSplit(name string) error {
 		return claimed[parent], err
 	}
 	var err error
-	if r.group.cpu, err = claim("cpu", r.home.cpu); err != nil {
+	if r.group.cpu, err = claim("cpu", r.home.cpu, "tasks"); err != nil {
 		return err
 	}
 	if _, _, err := r.group.bandwidth(); err != nil {
 		r.NoCPU = fmt.Errorf("the kernel has no CPU quotas: %w", err)
 	}
-	r.group.cpuacct, _ = claim("cpuacct", r.home.cpuacct) // without it, Usage fails
-	r.group.memory, r.NoMemory = claim("memory", r.home.memory)
+	r.group.cpuacct, _ = claim("cpuacct", r.home.cpuacct, "tasks") // without it, Usage fails
+	r.group.memory, r.NoMemory = claim("memory", r.home.memory, "tasks")
+	r.group.stalls, _ = claim("version 2", r.home.stalls, "cgroup.procs") // without it, threads tell of their waits
 	return nil
 }
 
@@ -108,12 +107,24 @@ func (r *Root) claim(parent, name string) (string, error) {
 // Dirs lists the root's directories, for [Sweep].
 func (r *Root) Dirs() []string { return r.group.dirs() }
 
-// Create makes an empty group with no limits.
-func (r *Root) Create(name string) (Group, error) {
-	group := r.group.Child(name)
-	for _, dir := range group.dirs() {
-		if err := os.Mkdir(dir, 0o755); err != nil && !errors.Is(err, os.ErrExist) {
-			return Group{}, errors.Join(err, group.Remove())
+// Create makes a group with no limits at a path below the root, and the groups above it.
+// One that exists is left as it is.
+func (r *Root) Create(path ...string) (Group, error) {
+	group := r.group
+	for depth, name := range path {
+		if depth > 0 && group.unified {
+			controllers, _ := read(group.cpu, "cgroup.controllers")
+			for controller := range strings.FieldsSeq(controllers) {
+				if err := write(group.cpu, "cgroup.subtree_control", "+"+controller); err != nil {
+					return Group{}, err
+				}
+			}
+		}
+		group = group.Child(name)
+		for _, dir := range group.dirs() {
+			if err := os.Mkdir(dir, 0o755); err != nil && !errors.Is(err, os.ErrExist) {
+				return Group{}, err // what was made goes with the root
+			}
 		}
 	}
 	return group, nil

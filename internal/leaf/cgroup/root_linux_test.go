@@ -29,7 +29,7 @@ func sleeper(t *testing.T, root *Root, name string) (Group, *exec.Cmd) {
 	t.Helper()
 	group, err := root.Create(name)
 	must(t, err)
-	cmd, err := root.Start(group, func() *exec.Cmd { return exec.Command("sleep", "600") })
+	cmd, err := root.Start(group, nil, func() *exec.Cmd { return exec.Command("sleep", "600") })
 	must(t, err)
 	return group, cmd
 }
@@ -102,4 +102,25 @@ func TestSweepRemovesOnlyAbandonedRoots(t *testing.T) {
 	}
 	must(t, spared.Remove())
 	_ = survivor.Wait() // it was killed
+}
+
+func TestWaitsForCPUAreSeenWithAndWithoutPressure(t *testing.T) {
+	root := realRoot(t)
+	group, err := root.Create("node", "a")
+	must(t, err)
+	// Two loops on one CPU, of which one always waits.
+	cmd, err := root.Start(group, AllowedCPUs()[:1], func() *exec.Cmd { return exec.Command("sh", "-c", "yes >/dev/null & exec yes >/dev/null") })
+	must(t, err)
+	blind := group
+	blind.stalls = ""
+	for _, g := range []Group{group, blind} {
+		var queue RunQueue
+		for before, deadline := queue.Waited(g), time.Now().Add(time.Minute); queue.Waited(g) < before+20*time.Millisecond; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatalf("%+v has waited %v", g, queue.Waited(g))
+			}
+		}
+	}
+	must(t, group.Remove())
+	_ = cmd.Wait() // it was killed
 }

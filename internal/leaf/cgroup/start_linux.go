@@ -6,34 +6,27 @@ import (
 	"os/exec"
 	"runtime"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
-// Start starts a command inside a group, so that none of its children is ever
-// outside. It may call newCommand twice. Set the group's quota afterwards: in
-// version 1 the calling thread visits the group, and must not be throttled there.
-func (r *Root) Start(group Group, newCommand func() *exec.Cmd) (*exec.Cmd, error) {
-	if group.unified {
-		return startUnified(group, newCommand)
-	}
-	// Version 1 moves single threads, and a child begins where its parent thread is.
+// Start starts a command inside a group, so that none of its children is ever outside,
+// and on the given CPUs, if any. It may call newCommand twice.
+//
+// A child begins where the thread that made it is, so that thread visits the CPUs, and
+// in version 1 the group. Set the group's quota afterwards, or it may be throttled there.
+func (r *Root) Start(group Group, cpus []int, newCommand func() *exec.Cmd) (cmd *exec.Cmd, err error) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	if syscall.Gettid() == os.Getpid() {
 		// The main thread stands for the process, also before the OOM killer.
-		var cmd *exec.Cmd
-		failed := make(chan error)
+		started := make(chan struct{})
 		go func() {
-			var err error
-			cmd, err = r.Start(group, newCommand)
-			failed <- err
+			defer close(started)
+			cmd, err = r.Start(group, cpus, newCommand)
 		}()
-		err := <-failed
+		<-started
 		return cmd, err
-	}
-	cmd := newCommand()
-	err := moveThread(group)
-	if err == nil {
-		err = cmd.Start()
 	}
 	home := r.home
 	if group.cpuacct == "" {
@@ -42,27 +35,59 @@ func (r *Root) Start(group Group, newCommand func() *exec.Cmd) (*exec.Cmd, error
 	if group.memory == "" {
 		home.memory = ""
 	}
-	if moveThread(home) != nil {
+	if err = moveThread(group, cpus); err == nil {
+		cmd, err = startInside(group.stalls, newCommand)
+	}
+	if moveThread(home, AllowedCPUs()) != nil {
 		runtime.LockOSThread() // once more than it is unlocked: the thread ends with this goroutine
 	}
 	return cmd, err
 }
 
-func moveThread(to Group) error {
+// AllowedCPUs lists the CPUs that this process may run on.
+func AllowedCPUs() []int {
+	var (
+		set  unix.CPUSet
+		cpus []int
+	)
+	_ = unix.SchedGetaffinity(os.Getpid(), &set) // with over 1,024 CPUs, none is listed
+	for cpu := 0; len(cpus) < set.Count(); cpu++ {
+		if set.IsSet(cpu) {
+			cpus = append(cpus, cpu)
+		}
+	}
+	return cpus
+}
+
+func moveThread(to Group, cpus []int) error {
 	var errs []error
-	for _, dir := range to.dirs() {
-		errs = append(errs, write(dir, "tasks", "0"))
+	if !to.unified {
+		to.stalls = "" // version 2 moves only whole processes
+		for _, dir := range to.dirs() {
+			errs = append(errs, write(dir, "tasks", "0"))
+		}
+	}
+	if len(cpus) > 0 {
+		var set unix.CPUSet
+		for _, cpu := range cpus {
+			set.Set(cpu)
+		}
+		errs = append(errs, unix.SchedSetaffinity(0, &set))
 	}
 	return errors.Join(errs...)
 }
 
-func startUnified(group Group, newCommand func() *exec.Cmd) (*exec.Cmd, error) {
-	dir, err := os.Open(group.cpu)
+// startInside starts a command in a version 2 group, if a directory is given.
+func startInside(path string, newCommand func() *exec.Cmd) (*exec.Cmd, error) {
+	cmd := newCommand()
+	if path == "" {
+		return cmd, cmd.Start()
+	}
+	dir, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer dir.Close()
-	cmd := newCommand()
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{}
 	}
@@ -75,7 +100,7 @@ func startUnified(group Group, newCommand func() *exec.Cmd) (*exec.Cmd, error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	if err := writeInt(group.cpu, "cgroup.procs", int64(cmd.Process.Pid)); err != nil && !errors.Is(err, syscall.ESRCH) {
+	if err := writeInt(path, "cgroup.procs", int64(cmd.Process.Pid)); err != nil && !errors.Is(err, syscall.ESRCH) {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
 		return nil, err

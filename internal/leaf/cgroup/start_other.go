@@ -8,4 +8,9 @@ import (
 )
 
 // Start fails: only Linux has cgroups.
-func (r *Root) Start(Group, func() *exec.Cmd) (*exec.Cmd, error) { return nil, errors.ErrUnsupported }
+func (r *Root) Start(Group, []int, func() *exec.Cmd) (*exec.Cmd, error) {
+	return nil, errors.ErrUnsupported
+}
+
+// AllowedCPUs lists none: only on Linux are processes held to CPUs.
+func AllowedCPUs() []int { return nil }

@@ -24,6 +24,9 @@ import (
 type Group struct {
 	unified              bool
 	cpu, cpuacct, memory string
+	// stalls is its directory in version 2, which alone tells of waits for CPU. A
+	// version 1 host often mounts that too, with no controllers.
+	stalls string
 }
 
 // At returns the group with the given path, such as /kubepods/burstable, in the
@@ -36,6 +39,7 @@ func At(mount, path string) Group {
 		cpu:     filepath.Join(mount, "cpu", path),
 		cpuacct: filepath.Join(mount, "cpuacct", path),
 		memory:  filepath.Join(mount, "memory", path),
+		stalls:  filepath.Join(mount, "unified", path),
 	}
 }
 
@@ -44,13 +48,15 @@ func isUnified(mount string) bool {
 	return err == nil
 }
 
-func unifiedAt(dir string) Group { return Group{unified: true, cpu: dir, cpuacct: dir, memory: dir} }
+func unifiedAt(dir string) Group {
+	return Group{unified: true, cpu: dir, cpuacct: dir, memory: dir, stalls: dir}
+}
 
 // Dir is the directory that holds the group's CPU quota. Its subdirectories are
 // the group's children.
 func (g Group) Dir() string { return g.cpu }
 
-// Child returns the group at a path below g.
+// Child returns the group at a path from g, which may be "..".
 func (g Group) Child(path string) Group {
 	below := func(dir string) string {
 		if dir == "" {
@@ -58,7 +64,7 @@ func (g Group) Child(path string) Group {
 		}
 		return filepath.Join(dir, path)
 	}
-	return Group{unified: g.unified, cpu: below(g.cpu), cpuacct: below(g.cpuacct), memory: below(g.memory)}
+	return Group{unified: g.unified, cpu: below(g.cpu), cpuacct: below(g.cpuacct), memory: below(g.memory), stalls: below(g.stalls)}
 }
 
 // Usage reads the group's totals and its quota. Limit is 0 with no quota, and
@@ -89,6 +95,7 @@ func (g Group) CPUUsage() (model.Usage, error) {
 		}
 		usage.CPU, usage.Throttled = time.Duration(nanos), time.Duration(field(stat, "throttled_time"))
 	}
+	usage.Waited, _ = g.pressure()
 	if usage.Limit, err = g.Limit(); errors.Is(err, os.ErrNotExist) {
 		err = nil // version 2 counts CPU time even where the controller is off
 	}

@@ -2,6 +2,9 @@ package meter
 
 import "time"
 
+// The platform uses nothing in this file. It keeps methods working that a release
+// exported through package sidecar.
+
 // tracked is how many of the latest requests a meter knows one by one.
 const tracked = 64
 
@@ -15,6 +18,8 @@ type entry struct {
 
 // Forwarded notes that a request came over a link with the given round trip, so
 // that it has that much less time left. Its handling time is not affected.
+//
+// Deprecated: no policy follows single requests.
 func (m *Meter) Forwarded(t Ticket, rtt time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -39,6 +44,8 @@ type Backlog struct {
 
 // Backlog returns the pending requests, but for the first so many that arrived.
 // Beyond the latest few dozen it is an estimate, which errs on the high side.
+//
+// Deprecated: use [Meter.Pulse].
 func (m *Meter) Backlog(now time.Time, skip uint64) (b Backlog) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -66,6 +73,8 @@ type Timing struct{ Handling, Network time.Duration }
 
 // TakeSlowest returns the request that has taken longest since the last call. A
 // meter can serve only one caller in this.
+//
+// Deprecated: use the histogram of [Meter.Load].
 func (m *Meter) TakeSlowest() Timing {
 	m.mu.Lock()
 	defer m.mu.Unlock()

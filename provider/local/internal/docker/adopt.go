@@ -48,5 +48,7 @@ func (r *Runtime) adopt(ctx context.Context, c container.Summary, wanted func(mo
 	if err != nil {
 		return Adopted{}, false
 	}
-	return Adopted{Spec: spec, Task: running, Grant: max(model.Millicores(running.granted.Load()), model.MinCPU)}, true
+	// The size is zero for a weight, and for a container that was made in the other mode.
+	// The manager then sets it afresh.
+	return Adopted{Spec: spec, Task: running, Grant: model.Millicores(running.granted.Load())}, true
 }

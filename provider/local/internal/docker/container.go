@@ -33,6 +33,7 @@ const (
 // running is a started container.
 type running struct {
 	runtime  *Runtime
+	spec     task.Spec
 	id       string
 	addr     string
 	signal   string // that which asks it to stop
@@ -41,6 +42,7 @@ type running struct {
 	// Where the engine's processes are this machine's, usage is read from the cgroup.
 	pid   int
 	group cgroup.Group
+	queue cgroup.RunQueue
 
 	unwatch context.CancelFunc
 	drained chan struct{}
@@ -54,14 +56,15 @@ func (r *Runtime) attach(ctx context.Context, id string, spec task.Spec) (*runni
 	if err != nil {
 		return nil, err
 	}
-	c := &running{runtime: r, id: id, addr: r.address(found.Container), drained: make(chan struct{}), exited: make(chan struct{})}
+	c := &running{runtime: r, spec: spec, id: id, addr: r.address(found.Container), drained: make(chan struct{}), exited: make(chan struct{})}
 	c.upstream = task.FindUpstream(found.Container.Config.Env)
 	c.signal = cmp.Or(found.Container.Config.StopSignal, "SIGTERM")
-	if host := found.Container.HostConfig; host.CPUPeriod > 0 {
+	if host := found.Container.HostConfig; host.CPUQuota > 0 && host.CPUPeriod > 0 && !spec.Node.SharedCPU {
 		c.granted.Store((host.CPUQuota*1000 + host.CPUPeriod/2) / host.CPUPeriod)
 	}
 	if group, err := cgroup.OfProcess(found.Container.State.Pid); err == nil && strings.Contains(group.Dir(), id) {
 		c.pid, c.group = found.Container.State.Pid, group
+		r.limitNode(c)
 	}
 	var watching context.Context
 	watching, c.unwatch = context.WithCancel(context.Background())
@@ -158,9 +161,9 @@ func (c *running) Started() error {
 func (c *running) Resize(ctx context.Context, cpu model.Millicores) error {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	resources := c.runtime.cpuResources(cpu)
+	resources := c.runtime.cpuResources(c.spec, cpu)
 	if _, err := c.runtime.engine.ContainerUpdate(ctx, c.id, client.ContainerUpdateOptions{Resources: &resources}); err != nil {
-		return fmt.Errorf("set the CPU quota to %v: %w", cpu, err)
+		return fmt.Errorf("resize the container to %v: %w", cpu, err)
 	}
 	c.granted.Store(int64(cpu))
 	return nil
@@ -170,11 +173,10 @@ func (c *running) Usage(ctx context.Context) (model.Usage, error) {
 	usage, err := c.group.Usage()
 	if err != nil {
 		usage, err = c.stats(ctx)
+	} else if usage.Waited == 0 {
+		usage.Waited = c.queue.Waited(c.group)
 	}
-	if usage.Limit == 0 {
-		usage.Limit = model.Millicores(c.granted.Load())
-	}
-	return usage, err
+	return c.spec.Sized(usage, model.Millicores(c.granted.Load())), err
 }
 
 // stats asks the engine, which costs far more than reading the cgroup.

@@ -15,7 +15,6 @@ import (
 	"github.com/moby/moby/client"
 	"github.com/openfaas/faas-provider/types"
 
-	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
 )
@@ -100,11 +99,12 @@ func (r *Runtime) hostConfig(spec task.Spec, cpu model.Millicores) *container.Ho
 	fn := spec.Function
 	host := &container.HostConfig{
 		NetworkMode:    "bridge",
-		Resources:      r.cpuResources(cpu),
+		Resources:      r.cpuResources(spec, cpu),
 		ReadonlyRootfs: fn.Spec.ReadOnlyRootFilesystem,
 		// The engine's default may be unbounded, or impossible to read back.
 		LogConfig: container.LogConfig{Type: "json-file", Config: map[string]string{"max-size": "10m", "max-file": "2"}},
 	}
+	r.place(spec, &host.Resources)
 	if fn.MemoryLimit > 0 {
 		host.Memory = int64(max(fn.MemoryLimit, leastMemory))
 		host.MemorySwap = host.Memory
@@ -130,11 +130,6 @@ func (r *Runtime) hostConfig(spec task.Spec, cpu model.Millicores) *container.Ho
 		host.PortBindings = network.PortMap{network.MustParsePort(functionPort): {{HostIP: netip.AddrFrom4([4]byte{127, 0, 0, 1})}}}
 	}
 	return host
-}
-
-func (r *Runtime) cpuResources(cpu model.Millicores) container.Resources {
-	quota, period := cgroup.Bandwidth(cpu, r.period)
-	return container.Resources{CPUQuota: quota, CPUPeriod: period, CPUShares: cgroup.Shares(cpu)}
 }
 
 // gpus gives a function the cards that its resources name, and otherwise a share

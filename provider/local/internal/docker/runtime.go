@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/containerd/errdefs"
@@ -41,6 +42,11 @@ type Runtime struct {
 	network *bridge
 	owner   string
 	period  time.Duration
+
+	mu sync.Mutex
+	// nodeDirs are the nodes' cgroups. unlimited is the warning if one took no quota.
+	nodeDirs  map[string]bool
+	unlimited string
 }
 
 // Connect reaches the engine that DOCKER_HOST names, or the local one.
@@ -63,6 +69,8 @@ func Connect(ctx context.Context, config Config) (*Runtime, error) {
 		network: findBridge(ctx, engine, answer.Info, config.Log),
 		owner:   fmt.Sprintf("%.8x", sha256.Sum256([]byte(config.RunDir))),
 		period:  config.CPUPeriod,
+
+		nodeDirs: map[string]bool{},
 	}, nil
 }
 
@@ -74,6 +82,11 @@ func (r *Runtime) Warnings() []string {
 	}
 	if !r.info.MemoryLimit {
 		warnings = append(warnings, "memory limits are not enforced for containers: the Docker engine has no memory controller; see docker info")
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.unlimited != "" {
+		warnings = append(warnings, r.unlimited)
 	}
 	return warnings
 }
@@ -111,5 +124,6 @@ func (r *Runtime) Sweep(ctx context.Context) error {
 func (r *Runtime) Close() error {
 	r.close()
 	r.network.close()
+	r.removeNodeGroups()
 	return r.engine.Close()
 }

@@ -22,7 +22,7 @@ import (
 const searchPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
 // memoryAge is how long a reading of an instance's memory is good for.
-const memoryAge = 250 * time.Millisecond
+const memoryAge = time.Second
 
 type memoryReading struct {
 	at   time.Time
@@ -31,12 +31,13 @@ type memoryReading struct {
 
 type process struct {
 	runtime *Runtime
-	dir     string
+	spec    task.Spec
 	port    *net.UDPConn
 	group   cgroup.Group // zero with no root
 	cmd     *exec.Cmd
 	granted atomic.Int64
 	memory  atomic.Pointer[memoryReading]
+	queue   cgroup.RunQueue
 
 	output  *os.File
 	drained chan struct{}
@@ -46,8 +47,11 @@ type process struct {
 
 // Start starts the image's executable.
 func (r *Runtime) Start(ctx context.Context, spec task.Spec, cpu model.Millicores) (task.Task, error) {
-	p := &process{runtime: r, dir: spec.Dir, drained: make(chan struct{}), exited: make(chan struct{})}
+	p := &process{runtime: r, spec: spec, drained: make(chan struct{}), exited: make(chan struct{})}
 	err := p.start(spec)
+	if err == nil {
+		err = p.setCeiling()
+	}
 	if err == nil {
 		err = p.Resize(ctx, cpu)
 	}
@@ -98,7 +102,7 @@ func (p *process) spawn(spec task.Spec, newCommand func() *exec.Cmd) (_ *exec.Cm
 		cmd := newCommand()
 		return cmd, cmd.Start()
 	}
-	if p.group, err = root.Create(spec.Instance.ID); err != nil {
+	if p.group, err = p.runtime.createGroup(spec); err != nil {
 		return nil, err
 	}
 	if limit := spec.Function.MemoryLimit; limit > 0 && root.NoMemory == nil {
@@ -106,16 +110,16 @@ func (p *process) spawn(spec task.Spec, newCommand func() *exec.Cmd) (_ *exec.Cm
 			return nil, err
 		}
 	}
-	return root.Start(p.group, newCommand)
+	return root.Start(p.group, spec.CPUs, newCommand)
 }
 
 // home is the working directory. Like a container's, it is new at each start.
-func (p *process) home() string { return filepath.Join(p.dir, "home") }
+func (p *process) home() string { return filepath.Join(p.spec.Dir, "home") }
 
 func (p *process) environ(spec task.Spec) []string {
 	_, port, _ := net.SplitHostPort(p.Addr())
 	defaults := map[string]string{"PATH": searchPath, "HOME": p.home(), "TMPDIR": p.home()}
-	fixed := map[string]string{"port": port, "secret_mount_path": spec.SecretsDir, markVariable: p.dir}
+	fixed := map[string]string{"port": port, "secret_mount_path": spec.SecretsDir, markVariable: p.spec.Dir}
 	if spec.Node.URL != "" {
 		defaults["NEPTUNE_GATEWAY"] = spec.Node.URL
 	}
@@ -150,8 +154,26 @@ func (p *process) Started() error {
 	return task.FindUpstream(p.cmd.Env).Check(p.PID(), p.port.LocalAddr().(*net.UDPAddr).Port)
 }
 
+// setCeiling limits a process whose CPU is shared to its function's upper bound.
+func (p *process) setCeiling() error {
+	ceiling := p.spec.Function.CPUMax
+	if p.runtime.noCPU != nil || !p.spec.Node.SharedCPU || ceiling == 0 {
+		return nil
+	}
+	if err := p.group.SetQuota(ceiling, p.runtime.period); err != nil {
+		return fmt.Errorf("set the CPU quota to %v: %w", ceiling, err)
+	}
+	return nil
+}
+
 func (p *process) Resize(_ context.Context, cpu model.Millicores) error {
-	if p.runtime.noCPU == nil {
+	switch {
+	case p.runtime.noCPU != nil:
+	case p.spec.Node.SharedCPU:
+		if err := p.group.SetWeight(cpu); err != nil {
+			return fmt.Errorf("set the CPU weight to %d: %w", cpu, err)
+		}
+	default:
 		if err := p.group.SetCPU(cpu, p.runtime.period); err != nil {
 			return fmt.Errorf("set the CPU quota to %v: %w", cpu, err)
 		}
@@ -171,13 +193,13 @@ func (p *process) Usage(context.Context) (model.Usage, error) {
 	default:
 		usage.Memory = p.workingSet()
 	}
-	if usage.Limit == 0 {
-		usage.Limit = model.Millicores(p.granted.Load())
+	if usage.Waited == 0 {
+		usage.Waited = p.queue.Waited(p.group)
 	}
-	return usage, nil
+	return p.spec.Sized(usage, model.Millicores(p.granted.Load())), nil
 }
 
-// workingSet spares the kernel a count of pages for each loan of CPU.
+// workingSet spares the kernel a count of pages at every look at a busy instance.
 func (p *process) workingSet() model.Bytes {
 	last := p.memory.Load()
 	if last == nil || time.Since(last.at) > memoryAge {
@@ -202,7 +224,7 @@ func (p *process) Release() error {
 	if p.cmd != nil {
 		<-p.exited
 		if p.runtime.root == nil {
-			killMarked(p.dir)
+			killMarked(p.spec.Dir)
 		}
 	}
 	if p.output != nil {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
+	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
 )
 
 // rootsFile, in the run directory, lists this run's cgroups, since the next run
@@ -60,6 +61,23 @@ func Open(config Config) *Runtime {
 	// On a full disk, a later run in the same cgroup still finds them.
 	_ = os.WriteFile(filepath.Join(r.runDir, rootsFile), []byte(strings.Join(root.Dirs(), "\n")), 0o600)
 	return r
+}
+
+// createGroup makes an instance's cgroup, inside that of its node.
+func (r *Runtime) createGroup(spec task.Spec) (cgroup.Group, error) {
+	// The prefix keeps a node's name from being that of a control file.
+	name := "node-" + spec.Node.Name
+	node, err := r.root.Create(name)
+	if err == nil && r.noCPU == nil {
+		err = node.SetWeight(cgroup.WeightOf(spec.Node.CPU))
+	}
+	if err == nil && r.noCPU == nil && spec.NodeLimit > 0 {
+		err = node.SetQuota(spec.NodeLimit, r.period)
+	}
+	if err != nil {
+		return cgroup.Group{}, fmt.Errorf("make the cgroup of node %s: %w", spec.Node.Name, err)
+	}
+	return r.root.Create(name, spec.Instance.ID)
 }
 
 // Warnings says which limits are not enforced, and what to do about it.

@@ -22,6 +22,10 @@ type Spec struct {
 	Instance model.Instance
 	Function *model.Function
 	Node     model.Node
+	// NodeLimit holds all of an emulated node's instances together to its cores, and CPUs
+	// are those that they run on. Either is zero where the machine itself is the bound.
+	NodeLimit model.Millicores
+	CPUs      []int
 	// Env holds the variables that both runtimes set, and Defaults those that
 	// give way to Env and to the image's own.
 	Env, Defaults map[string]string
@@ -38,12 +42,24 @@ type Spec struct {
 // Image is the image for the instance's device.
 func (s Spec) Image() string { return s.Function.Image(s.Instance.Device) }
 
+// Sized returns the usage of a task of the given size, which is its weight where CPU is
+// shared and otherwise its quota. What the kernel does not enforce is taken as asked.
+func (s Spec) Sized(usage model.Usage, size model.Millicores) model.Usage {
+	switch {
+	case s.Node.SharedCPU:
+		usage.Weight, usage.Limit = size, s.Function.CPUMax
+	case usage.Limit == 0:
+		usage.Limit = size
+	}
+	return usage
+}
+
 // Runtime starts tasks.
 type Runtime interface {
 	// Prepare makes an image ready for a new revision. For one that cannot be
 	// run, the error matches [model.ErrInvalid].
 	Prepare(ctx context.Context, image string) error
-	// Start starts a task with its first grant. ctx bounds only the start.
+	// Start starts a task with its first size. ctx bounds only the start.
 	Start(ctx context.Context, spec Spec, cpu model.Millicores) (Task, error)
 }
 
@@ -57,6 +73,7 @@ type Task interface {
 	// Started returns an error while a task that passes its probe is known to be
 	// starting still. See [Upstream].
 	Started() error
+	// Resize sets its weight where CPU is shared, and otherwise its quota.
 	Resize(ctx context.Context, cpu model.Millicores) error
 	Usage(ctx context.Context) (model.Usage, error)
 	// Terminate sends SIGTERM, or the image's STOPSIGNAL.
