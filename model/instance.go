@@ -39,6 +39,9 @@ type Instance struct {
 	// Awaiting says what an instance that is still starting has yet to do, such as
 	// to listen on its port. Unlike a Problem, it is no sign of a fault.
 	Awaiting string
+	// BlockedBy is the instance, if any, that holds a port which this one needs. It
+	// starts once that one has gone.
+	BlockedBy string
 }
 
 // Usage is what the kernel says of an instance.

@@ -27,7 +27,7 @@ func MissingSecret(id FunctionID, secret string) string {
 	if id.Namespace != DefaultNamespace {
 		command += " --namespace " + id.Namespace
 	}
-	return fmt.Sprintf("its secret %s does not exist, so no instance can start or restart; create it with %q", secret, command)
+	return fmt.Sprintf("secret %s not found, so no instance can start or restart; create it with %q", secret, command)
 }
 
 // Node finds a node by name.

@@ -81,6 +81,11 @@ func (d *difference) compare(fn *model.Function, want model.FunctionPlan, runnin
 		}
 	}
 	for _, instance := range surplus {
+		if slices.ContainsFunc(running, func(other model.Instance) bool { return other.BlockedBy == instance.ID }) && len(want.Placements) > 0 {
+			// Its replacement cannot start beside it, so requests have to wait.
+			d.leave = append(d.leave, instance)
+			continue
+		}
 		standIns, inGoal := unready[targetOf(instance)]
 		if instance.Ready && !leaving(instance.ID) && (standIns > 0 || (!inGoal && !complete)) {
 			if inGoal {

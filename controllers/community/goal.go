@@ -19,6 +19,8 @@ type goal struct {
 	functions map[model.FunctionID]model.FunctionPlan
 	// demand is the λ that it was made for, by function and node.
 	demand map[model.FunctionID]map[string]float64
+	// shifting holds the functions whose demand was on the move at the time.
+	shifting map[model.FunctionID]bool
 	// distant is where a first request would be late for its route alone.
 	distant []entry
 	// basis is the rest of what it was made from.
@@ -209,7 +211,11 @@ func (c *Controller) replan(ctx context.Context, now time.Time, s *scene, why st
 		return fmt.Errorf("planning community %s: %w", s.Community.Name, err)
 	}
 	next.read(problem, plan)
+	next.shifting = map[model.FunctionID]bool{}
 	for _, fn := range s.functions {
+		if c.demand.shifting(fn.ID) {
+			next.shifting[fn.ID] = true
+		}
 		if c.sleep.asleep(fn.ID) {
 			next.functions[fn.ID] = model.FunctionPlan{Asleep: true}
 		} else if fp := next.functions[fn.ID]; !fp.Unplaced && (next.basis.guessed(fn.ID) || next.basis.outworks(fn)) {

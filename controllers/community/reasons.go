@@ -77,7 +77,10 @@ func whyThere(s *scene, g *goal, o opening) string {
 		share += " in " + s.Community.Name
 	}
 	why := fmt.Sprintf("it takes %s, which enter at %s", share, strings.Join(sources, ", "))
-	if local == taken && local == demand[o.target.Node] {
+	switch onlyLocal := local == taken; {
+	case g.shifting[o.fn.ID]:
+		why = "its requests are shifting, and it takes those that enter at " + strings.Join(sources, ", ")
+	case onlyLocal && local == demand[o.target.Node]:
 		why = share + " now enter there"
 	}
 	switch {
@@ -89,6 +92,26 @@ func whyThere(s *scene, g *goal, o opening) string {
 		return why + ", and is nearer to them"
 	}
 	return why + " and have no room nearer"
+}
+
+// shifting reports whether a function's estimated rates lag what is happening: its
+// requests have just begun to enter at some node, or have mostly moved. Shares of
+// those rates would mislead, since a fall is believed long after a rise.
+func (d *demand) shifting(id model.FunctionID) bool {
+	var estimated, moved float64
+	for _, e := range d.nodes {
+		r := e.rates[id]
+		if r == nil {
+			continue
+		}
+		start := r.points[r.split(d.window)]
+		if start.total == 0 {
+			return true
+		}
+		lately, _ := between(start, r.last())
+		estimated, moved = estimated+r.perSecond(), moved+math.Abs(lately-r.perSecond())
+	}
+	return moved > estimated/2
 }
 
 func meanDelay(s *scene, demand map[string]float64, routes []model.Route) time.Duration {

@@ -41,6 +41,13 @@ func TestUpdateThatCannotRunLeavesTheOldVersionServing(t *testing.T) {
 	}
 }
 
+func TestUpdateThatNeedsTheOldVersionsPortStopsThatFirst(t *testing.T) {
+	w := busyOn(t, "a0")
+	w.fixedPort = true
+	w.deploy("f", target)
+	w.until(10*time.Second, "only the new version runs", func() bool { return w.runsOnly("f") })
+}
+
 func TestUpdateWithNoRoomForBothIsStaged(t *testing.T) {
 	w := newWorld(t, testNode("a0", 1000, model.GiB))
 	w.deploy("f", "neptune.memory=800Mi")

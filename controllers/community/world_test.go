@@ -18,6 +18,9 @@ import (
 // world is a community in virtual time: a provider, and nodes that follow its
 // plans. After every tick it checks what must always hold.
 type world struct {
+	// fixedPort lets only one instance run at a time.
+	fixedPort bool
+
 	t          *testing.T
 	now        time.Time
 	config     Config
@@ -229,6 +232,8 @@ func (w *world) age() {
 	for k, instance := range instances {
 		switch {
 		case instance.Ready || w.now.Sub(instance.Created) < w.coldStart:
+		case w.fixedPort && k > 0:
+			instances[k].BlockedBy = instances[0].ID
 		case w.broken[instance.Node] || w.broken[instance.Revision]:
 			instances[k].Problem = "it exits at once"
 		default:

@@ -50,7 +50,7 @@ func TestDemoShowsAllThreeLevelsToEveryCommand(t *testing.T) {
 			testenv.Lacks(t, "the node level needs cgroups")
 		}
 		// Which nodes they are depends on how busy the machine is.
-		return testbed.MatchAll(output(), `topology .* (left|joined)\n`, `community .* started on \w+: .* requests`, `node .* on \w+ (grew|shrank)`)
+		return testbed.MatchAll(output(), `topology .* (left \(.+\)|joined)\n`, `community .* started on \w+: .* requests`, `node .* on \w+ (grew|shrank)`)
 	})
 
 	gateway := strings.Fields(regexp.MustCompile(`--gateway .*`).FindString(output()))

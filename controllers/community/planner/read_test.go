@@ -94,12 +94,12 @@ func TestSolveRefusesWhatJSONCannotHold(t *testing.T) {
 
 func TestAnOversizedProblemIsRefusedBeforeTheRestIsParsed(t *testing.T) {
 	for want, text := range map[string]string{
-		"more than 200 nodes":                `{"nodes": [` + strings.Repeat(`{"cores": 1, "memoryMiB": 1},`, maxNodes+1) + "not JSON",
-		"current[0]: an instance needs":      `{"current": [{}, not JSON`,
+		"more than 200 nodes":           `{"nodes": [` + strings.Repeat(`{"cores": 1, "memoryMiB": 1},`, maxNodes+1) + "not JSON",
+		"current[0]: an instance needs": `{"current": [{}, not JSON`,
 		"rps: the list is too long":     `{"functions": [{"rps": [` + strings.Repeat("0,", maxRow+1) + "not JSON",
 		"delayMs: the list is too long": `{"delayMs": [` + strings.Repeat("[],", maxRow+1) + "not JSON",
 		"nodes: the list is too long":   `{"functions": [{"nodes": [` + strings.Repeat(`"",`, maxRow+1) + "not JSON",
-		"more than 2000 functions":           `{"functions": [` + strings.Repeat(`{"memoryMiB": 1, "maxDelayMs": 1},`, maxFunctions+1) + "not JSON",
+		"more than 2000 functions":      `{"functions": [` + strings.Repeat(`{"memoryMiB": 1, "maxDelayMs": 1},`, maxFunctions+1) + "not JSON",
 	} {
 		if _, err := ReadProblem(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("error %v, want one that says %s", err, want)

@@ -49,7 +49,7 @@ func (p *page) explanation(x insight.Explanation) {
 		const longestBar = 20
 		var rows [][]string
 		for _, part := range x.Breakdown {
-			bar := strings.Repeat("#", max(int(math.Round(longestBar*part.Millis/x.Breakdown[0].Millis)), 0))
+			bar := strings.Repeat("#", max(int(math.Round(longestBar*part.Millis/x.Breakdown[0].Millis)), 1))
 			rows = append(rows, []string{fmt.Sprintf("%7s", insight.FormatMillis(part.Millis)), part.Label, bar})
 		}
 		p.table("  ", rows)

@@ -146,7 +146,7 @@ function instances(fn, now) {
   if (!fn.instances.length) return empty(fn.phase === "asleep" ? "Scaled to zero" : "No instances");
   const state = (i) => {
     if (i.stopping || i.retiring) return pill("quiet", i.stopping ? "Stopping" : "Draining");
-    if (i.ready) return i.outdated ? pill("warn", "Previous version") : pill("good", "Ready");
+    if (i.ready) return i.outdated ? pill("warn", "Outdated") : pill("good", "Ready");
     return i.problem ? pill("bad", "Failing") : pill("quiet", "Starting");
   };
   const remark = (i) => (i.overdrawn ? "flooded: it yields the CPU reserved for its neighbours" : i.problem ? undefined : i.awaiting);
