@@ -66,7 +66,8 @@ type account struct {
 	seal *uint32
 }
 
-// readLedger passes over entries that are damaged.
+// readLedger takes a damaged ledger for none, since a record whose end it has lost
+// would count as missing. An entry that a crash cut short is no damage.
 func readLedger(store string) (account, error) {
 	data, err := os.ReadFile(ledgerPath(store))
 	if errors.Is(err, os.ErrNotExist) {
@@ -75,8 +76,11 @@ func readLedger(store string) (account, error) {
 	a := account{records: map[uint64]standing{}}
 	for entry := range slices.Chunk(data, entrySize) {
 		a.seal = nil
-		if len(entry) < entrySize || crc32.ChecksumIEEE(entry[:entrySize-4]) != binary.LittleEndian.Uint32(entry[entrySize-4:]) {
-			continue
+		if len(entry) < entrySize {
+			break
+		}
+		if crc32.ChecksumIEEE(entry[:entrySize-4]) != binary.LittleEndian.Uint32(entry[entrySize-4:]) {
+			return account{}, nil
 		}
 		sequence, value := binary.LittleEndian.Uint64(entry[1:]), binary.LittleEndian.Uint32(entry[9:])
 		if entry[0] == entrySeal {
