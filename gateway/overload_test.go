@@ -159,7 +159,10 @@ func TestCallsOlderThanTheResponseTimeAreOverdueWhereTheyEntered(t *testing.T) {
 			}
 		})
 		e.deploy("f", "neptune.response-time=1h")
-		stream := must(e.client.Do(e.request(http.MethodGet, "/function/f", nil)))
+		stream, err := e.client.Do(e.request(http.MethodGet, "/function/f", nil))
+		if err != nil {
+			t.Fatal(err)
+		}
 		defer stream.Body.Close()
 		replies := e.posts(2, "/function/f")
 		g.await(t, 2)
