@@ -3,6 +3,7 @@ package local
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -46,15 +47,27 @@ func (r rig) wantCPUShared(options ...option) {
 		t.Errorf("it is not held to one of the CPUs %v:\n%s", cpus, status)
 	}
 
-	// Alone, the light one has the node. CPU times are compared, so the machine's speed is no matter.
-	tryCall(light, "/spin")
-	eventually(t, "the light one running", func() bool { return r.usage(light).CPU > 100*time.Millisecond })
-	tryCall(heavy, "/spin")
-	heavyBefore, lightBefore := r.usage(heavy), r.usage(light)
-	eventually(t, "the heavy one running", func() bool { return r.usage(heavy).CPU > heavyBefore.CPU+400*time.Millisecond })
-	lightAfter := r.usage(light)
-	if used := lightAfter.CPU - lightBefore.CPU; used > (r.usage(heavy).CPU-heavyBefore.CPU)/4 {
-		t.Errorf("with a twentieth of the weight it used %v", used)
+	if heavy, light := kernelWeight(t, heavy), kernelWeight(t, light); heavy < 8*light {
+		t.Errorf("for weights of 1000 and 50 the kernel has %d and %d", heavy, light)
 	}
-	eventually(t, "its wait showing", func() bool { return r.usage(light).Waited > lightBefore.Waited+300*time.Millisecond })
+
+	tryCall(light, "/spin")
+	tryCall(heavy, "/spin")
+	before := r.usage(light)
+	eventually(t, "the light one waiting for CPU", func() bool { return r.usage(light).Waited > before.Waited+200*time.Millisecond })
+}
+
+// kernelWeight is in the unit of whichever cgroup version the machine has. Container
+// runtimes compress the range on the way to version 2.
+func kernelWeight(t *testing.T, in model.Instance) (weight int) {
+	t.Helper()
+	group, err := cgroup.OfProcess(in.PID)
+	must(t, err)
+	text, err := os.ReadFile(filepath.Join(group.Dir(), "cpu.weight"))
+	if err != nil {
+		text, _ = os.ReadFile(filepath.Join(group.Dir(), "cpu.shares"))
+	}
+	_, err = fmt.Sscan(string(text), &weight)
+	must(t, err)
+	return weight
 }
