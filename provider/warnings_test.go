@@ -11,7 +11,7 @@ import (
 
 func TestAWriteThatIsProbablyAMistakeSucceedsWithAWarning(t *testing.T) {
 	for request, want := range map[string]string{
-		`DELETE secrets {"name": "used"}`:   "Warning: f: its secret used does not exist",
+		`DELETE secrets {"name": "used"}`:   "Warning: f: secret used not found",
 		`DELETE secrets {"name": "unused"}`: "",
 		`PUT functions {"service": "f", "image": "f", "annotations": {"com.openfaas.scale.min": "2"}}`: "Warning: com.openfaas.scale.min has no effect",
 		`PUT secrets {"name": "key", "value": "a` + "\uFFFD" + `"}`:                                    "Warning: secret key holds U+FFFD",

@@ -13,6 +13,7 @@ import (
 	podresources "k8s.io/component-helpers/resource"
 
 	"github.com/faas-neptune/faas-neptune/model"
+	"github.com/faas-neptune/faas-neptune/provider/internal/lastwords"
 )
 
 // functionPod is what is kept of a function's pod.
@@ -67,7 +68,7 @@ func readFunctionPod(pod *corev1.Pod, previous functionPod) functionPod {
 		p.ReadyAt = condition(pod, corev1.ContainersReady).LastTransitionTime.Time
 	}
 	if !p.Ready && !p.Stopping {
-		p.Problem = problem(pod)
+		p.Problem, p.Awaiting = problem(pod), awaiting(pod)
 	}
 	if ip := pod.Status.PodIP; ip != "" {
 		p.Addr = net.JoinHostPort(ip, strconv.Itoa(functionPort))
@@ -79,6 +80,7 @@ func readFunctionPod(pod *corev1.Pod, previous functionPod) functionPod {
 	// A webhook may have added containers of its own.
 	for _, container := range pod.Spec.Containers {
 		if container.Name == functionContainer {
+			p.Image = container.Image
 			p.Memory = model.Bytes(container.Resources.Requests.Memory().Value())
 			p.grant, p.booked = grantOf(container.Resources), cpuOf(container.Resources.Requests)
 			p.request, p.limit = p.booked, cpuOf(container.Resources.Limits)
@@ -162,7 +164,7 @@ func containerProblem(status corev1.ContainerStatus) string {
 	case exit.Reason == "OOMKilled":
 		return "OOMKilled: it ran out of memory; raise neptune.memory or limits.memory"
 	default:
-		return joinReason(fmt.Sprintf("exited with code %d", exit.ExitCode), lastLine(exit.Message))
+		return joinReason(fmt.Sprintf("exited with code %d", exit.ExitCode), lastwords.Of(exit.Message))
 	}
 }
 
@@ -186,7 +188,14 @@ func joinReason(reason, message string) string {
 	return reason + ": " + message
 }
 
-func lastLine(text string) string {
-	text = strings.TrimSpace(text)
-	return text[strings.LastIndexByte(text, '\n')+1:]
+// awaiting says what a pod that is starting has yet to do.
+func awaiting(pod *corev1.Pod) string {
+	running := func(s corev1.ContainerStatus) bool { return s.Name == functionContainer && s.State.Running != nil }
+	switch {
+	case pod.Spec.NodeName == "":
+		return "the scheduler has not placed its pod"
+	case slices.ContainsFunc(pod.Status.ContainerStatuses, running):
+		return fmt.Sprintf("its container runs, and does not pass its probe on port %d", functionPort)
+	}
+	return "the kubelet is pulling its image or mounting its secrets"
 }

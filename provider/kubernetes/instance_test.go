@@ -44,6 +44,15 @@ func TestProblemsAreToldInWords(t *testing.T) {
 	}
 }
 
+func TestAPodThatIsNotReadySaysWhatItRunsAndAwaits(t *testing.T) {
+	pod := newPod(t, model.CPU, types.FunctionDeployment{})
+	pod.Spec.NodeName = "n1"
+	pod.Status.ContainerStatuses = []corev1.ContainerStatus{{Name: functionContainer, State: corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}}}
+	if got := readFunctionPod(pod, functionPod{}); got.Image != pod.Spec.Containers[0].Image || !strings.Contains(got.Awaiting, "probe on port 8080") {
+		t.Errorf("got %+v", got.Instance)
+	}
+}
+
 func TestAStallIsAboutTheLatestResize(t *testing.T) {
 	for generation, want := range map[int64]string{0: "Infeasible: no room", 2: "", 3: "Infeasible: no room"} {
 		var pod corev1.Pod

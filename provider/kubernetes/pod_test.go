@@ -51,6 +51,7 @@ func TestAPodReadsBackAsItsInstance(t *testing.T) {
 	pod.Status.PodIP = "10.0.0.7"
 	want := model.Instance{
 		ID: "primes-x", Function: model.FunctionID{Name: "primes", Namespace: model.DefaultNamespace}, Revision: "r1",
+		Image: "primes:1", Awaiting: "the scheduler has not placed its pod",
 		Node: "a", Device: model.CPU, Memory: 64 * model.MiB, Addr: "10.0.0.7:18080", SidecarAddr: "10.0.0.7:18081",
 	}
 	if got := readFunctionPod(pod, functionPod{}); got.Instance != want || got.grant != 0 || got.extra != (amounts{}) {

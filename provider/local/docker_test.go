@@ -113,7 +113,12 @@ func TestDockerRunsAnImageAsOpenFaaSDoes(t *testing.T) {
 	wantWords(t, tryCall(in, "/fetch?/function/other"), "gateway got /function/other")
 	wantWords(t, tryCall(in, "/secret?../../../etc/hosts"), "\tgateway.openfaas\n", "\tgateway\n")
 
+	tryCall(in, "/say?x"+strings.Repeat("é", 33_000))
+
 	r.stopAndWait(in)
+	if log := r.log("f"); strings.Count(log, "é") != 33_000 {
+		t.Errorf("a long line comes back with %d of its characters", strings.Count(log, "é"))
+	}
 	wantWords(t, r.log("f"), in.ID+" got SIGTERM\n")
 	if left := d.containers(); len(left) > 0 {
 		t.Errorf("after the stop: %v", left)
@@ -162,7 +167,7 @@ func TestDockerCrashesAreToldAndRestarted(t *testing.T) {
 
 	in = r.await(r.launch(r.deploy("g", withImage(image), withEnv("exit_at_start", "7"))), "failed", hasProblem)
 	r.stopAndWait(in)
-	wantWords(t, in.Problem+r.log("g"), "exited with status 7", "cannot go on")
+	wantWords(t, in.Problem, "exited with status 7", "cannot go on")
 }
 
 func TestDockerPullsAgainOnRedeployAndFallsBack(t *testing.T) {

@@ -38,6 +38,7 @@ type instance struct {
 }
 
 func newInstance(fn *model.Function, book *logbook.Book, status model.Instance) *instance {
+	status.Image = fn.Image(status.Device)
 	return &instance{id: status.ID, function: fn, book: book, status: status, launch: make(chan struct{})}
 }
 

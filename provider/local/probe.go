@@ -2,6 +2,7 @@ package local
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,13 +49,22 @@ var (
 func (p *Provider) probe(ctx context.Context, in *instance, settings model.Settings, running task.Task) error {
 	return (&prober{
 		Settings:     settings,
-		check:        func(probe model.Probe) error { return get(ctx, running.Addr(), probe) },
-		started:      running.Started,
+		check:        func(probe model.Probe) error { return check(ctx, running, probe) },
+		started:      p.startCheck(in, running),
 		usage:        func() (model.Usage, error) { return running.Usage(ctx) },
 		pace:         func() pace { return p.pace(in) },
 		setReadiness: func(problem error) { p.setReadiness(in, problem) },
 		setAwaiting:  func(what string) { p.update(in, func(status *model.Instance) { status.Awaiting = what }) },
 	}).run(ctx)
+}
+
+// check runs a probe, and makes sure that whatever took it was the task.
+func check(ctx context.Context, running task.Task, probe model.Probe) error {
+	err := get(ctx, running.Addr(), probe)
+	if holder, shares := running.(portHolder); shares && !errors.Is(err, syscall.ECONNREFUSED) {
+		return cmp.Or(holder.HoldsPort(), err)
+	}
+	return err
 }
 
 // pace holds what decides whether a probe can be left out.
@@ -122,10 +132,10 @@ func (s *streak) count(err error) {
 
 func (p *prober) run(ctx context.Context) error {
 	began := time.Now()
-	ready := p.awaitReady(ctx, began)
+	err := p.awaitReady(ctx, began)
 	p.setAwaiting("")
-	if !ready {
-		return ctx.Err()
+	if err != nil {
+		return err
 	}
 	p.setReadiness(nil)
 	p.answered = time.Now()
@@ -143,26 +153,27 @@ func (p *prober) run(ctx context.Context) error {
 
 // awaitReady has no deadline, and checks no liveness: some functions take
 // minutes to start.
-func (p *prober) awaitReady(ctx context.Context, began time.Time) bool {
+func (p *prober) awaitReady(ctx context.Context, began time.Time) error {
 	for pause := max(p.Ready.InitialDelay, leastPoll); sleep.For(ctx, pause); {
 		err := p.check(p.Ready)
 		if err == nil {
 			err = p.started()
 		}
-		if p.ready.count(err); p.ready.passed >= p.Ready.SuccessThreshold {
-			return true
+		if p.ready.count(err); p.ready.passed >= p.Ready.SuccessThreshold || errors.Is(err, task.ErrPortTaken) {
+			return err
 		}
 		age := time.Since(began) - p.Ready.InitialDelay
 		pause = min(max(age/10, leastPoll), mostPoll)
-		if err == nil {
+		switch {
+		case err == nil:
 			pause = p.Ready.Period
-		} else if age >= slowStart || age >= wrongPath && errors.Is(err, errNoPath) {
+		case age >= slowStart || age >= wrongPath && errors.Is(err, errNoPath):
 			p.setReadiness(err)
-		} else if age >= quickStart {
+		case age >= quickStart:
 			p.setAwaiting(awaited(err))
 		}
 	}
-	return false
+	return ctx.Err()
 }
 
 func awaited(err error) string {
@@ -178,7 +189,9 @@ func (p *prober) round(now time.Time) error {
 	readyDue, healthDue := p.ready.next(now, p.Ready, pace), p.health.next(now, p.Health, pace)
 	var err error
 	if readyDue {
-		err = p.ask(p.Ready)
+		if err = p.ask(p.Ready); errors.Is(err, task.ErrPortTaken) {
+			return err
+		}
 		p.judgeReadiness(err)
 	}
 	if !healthDue {
@@ -230,7 +243,7 @@ func (p *prober) judgeHealth(err error) error {
 	// A server with one thread is silent and idle while a request waits on a
 	// database. The grace period is as long as the function's requests may take.
 	waiting := errors.Is(err, errSilent) && time.Since(p.worked) < p.GracePeriod && time.Since(p.answered) < max(busyPatience, p.GracePeriod)
-	if p.health.failed < p.Health.FailureThreshold || waiting {
+	if !errors.Is(err, task.ErrPortTaken) && (p.health.failed < p.Health.FailureThreshold || waiting) {
 		return nil
 	}
 	return err

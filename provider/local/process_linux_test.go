@@ -86,7 +86,7 @@ func TestCrashIsToldAndRestartedUnderTheSameID(t *testing.T) {
 func TestCrashLoopShowsItsCauseAndCanBeStopped(t *testing.T) {
 	r := open(t)
 	in := r.await(r.launch(r.deploy("f", withEnv("exit_at_start", "7"))), "restarted", func(in model.Instance) bool { return in.Restarts > 0 })
-	if in.Ready || in.Problem != "exited with status 7" {
+	if in.Ready || in.Problem != "exited with status 7; its last output: cannot go on" {
 		t.Errorf("crashing as %+v", in)
 	}
 	r.stopAndWait(in)

@@ -77,12 +77,15 @@ func (p *Provider) missingSecrets(fn *model.Function) []string {
 
 // awaitSecrets holds an instance back until its secrets exist, or it is stopped.
 func (p *Provider) awaitSecrets(in *instance) error {
-	for {
+	for waited := false; ; waited = true {
 		_, changed := p.State()
 		p.mu.Lock()
 		missing := p.missingSecrets(in.function)
 		p.mu.Unlock()
 		if len(missing) == 0 {
+			if waited {
+				p.update(in, func(status *model.Instance) { status.Problem = "" })
+			}
 			return nil
 		}
 		p.update(in, func(status *model.Instance) { status.Problem = model.MissingSecret(in.function.ID, missing[0]) })

@@ -2,11 +2,13 @@ package local
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 	"github.com/faas-neptune/faas-neptune/model"
+	"github.com/faas-neptune/faas-neptune/provider/internal/lastwords"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/store"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
 )
@@ -38,6 +40,10 @@ func (p *Provider) supervise(in *instance) {
 	var backoff time.Duration
 	for running != nil || in.stopping.Err() == nil {
 		var problem string
+		launched := time.Now()
+		if running == nil && p.awaitSecrets(in) != nil {
+			return
+		}
 		if running == nil {
 			var err error
 			if running, err = p.start(in); err != nil {
@@ -53,12 +59,18 @@ func (p *Provider) supervise(in *instance) {
 			return
 		}
 
-		backoff = nextBackoff(backoff, time.Since(began))
-		p.fail(in, problem, backoff)
+		// Requests stop at once. The cause waits for the last of the output.
+		p.update(in, func(status *model.Instance) { status.Ready, status.PID = false, 0 })
+		var output string
 		if running != nil {
 			p.release(in, running)
-			running = nil
+			running, output = nil, outputSince(in, launched)
 		}
+		if p.awaitPort(in, output) {
+			continue
+		}
+		backoff = nextBackoff(backoff, time.Since(began))
+		p.fail(in, problem, lastwords.Of(output), backoff)
 		if sleep.For(in.stopping, backoff) {
 			p.update(in, func(status *model.Instance) { status.Restarts++ })
 		}
@@ -119,6 +131,9 @@ func (p *Provider) watch(in *instance, running task.Task) (problem string) {
 		<-verdict //nolint:errcheck // the exit says more than the probe can
 		return running.Exit().Describe(in.function.MemoryLimit)
 	case err := <-verdict:
+		if errors.Is(err, task.ErrPortTaken) {
+			return fmt.Sprintf("was killed because %v", err)
+		}
 		return fmt.Sprintf("was killed for failing its health check: %v", err)
 	}
 }
@@ -134,16 +149,19 @@ func (p *Provider) setReadiness(in *instance, problem error) {
 	})
 }
 
-// fail tells of a crash, before the time that cleaning up takes.
-func (p *Provider) fail(in *instance, problem string, backoff time.Duration) {
+// fail tells of a crash, with the last words of the task if it had any.
+func (p *Provider) fail(in *instance, problem, words string, backoff time.Duration) {
+	if words != "" {
+		words = "; its last output: " + words
+	}
 	p.mu.Lock()
 	node := in.status.Node
 	p.mu.Unlock()
 	p.Record(model.Event{
 		Reason: model.Failed, Function: in.function.ID, Node: node,
-		Text: fmt.Sprintf("%s on %s %s; next try in %v", in.id, node, problem, backoff),
+		Text: fmt.Sprintf("%s on %s %s; next try in %v%s", in.id, node, problem, backoff, words),
 	})
-	p.update(in, func(status *model.Instance) { status.Ready, status.PID, status.Problem = false, 0, problem })
+	p.update(in, func(status *model.Instance) { status.Problem = problem + words })
 }
 
 // finish ends a stopping instance's task, or reports that it was left running.

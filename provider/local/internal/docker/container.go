@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/cgroup"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/charset"
 	"github.com/faas-neptune/faas-neptune/model"
 	"github.com/faas-neptune/faas-neptune/provider/local/internal/task"
 )
@@ -109,27 +110,32 @@ func (c *running) follow(ctx context.Context, output func(time.Time, string)) {
 	})
 }
 
-func (c *running) readLog(ctx context.Context, options client.ContainerLogsOptions, output entryWriter) error {
+func (c *running) readLog(ctx context.Context, options client.ContainerLogsOptions, output func(time.Time, string)) error {
 	options.ShowStdout, options.ShowStderr, options.Timestamps, options.Tail = true, true, true, logTail
 	stream, err := c.runtime.engine.ContainerLogs(ctx, c.id, options)
 	if err != nil {
 		return err
 	}
 	defer stream.Close()
-	_, _ = stdcopy.StdCopy(output, output, stream) // ends with the container, the engine or ctx
+	_, _ = stdcopy.StdCopy(&entryWriter{output: output}, &entryWriter{output: output}, stream) // ends with the container, the engine or ctx
 	return nil
 }
 
 // entryWriter takes one log entry a write: a time, a space, and up to a line.
-type entryWriter func(time.Time, string)
+type entryWriter struct {
+	output func(time.Time, string)
+	// partial is the start of a character that the engine cut when it split a long line.
+	partial string
+}
 
-func (w entryWriter) Write(entry []byte) (int, error) {
+func (w *entryWriter) Write(entry []byte) (int, error) {
 	stamp, text, _ := strings.Cut(string(entry), " ")
 	at, err := time.Parse(time.RFC3339Nano, stamp)
 	if err != nil {
 		at, text = time.Now(), string(entry)
 	}
-	w(at, strings.TrimSuffix(strings.TrimSuffix(text, "\n"), "\r"))
+	text, w.partial = charset.Cut(w.partial + text)
+	w.output(at, strings.TrimSuffix(strings.TrimSuffix(text, "\n"), "\r"))
 	return len(entry), nil
 }
 

@@ -102,7 +102,8 @@ func (r *Runtime) hostConfig(spec task.Spec, cpu model.Millicores) *container.Ho
 		Resources:      r.cpuResources(spec, cpu),
 		ReadonlyRootfs: fn.Spec.ReadOnlyRootFilesystem,
 		// The engine's default may be unbounded, or impossible to read back.
-		LogConfig: container.LogConfig{Type: "json-file", Config: map[string]string{"max-size": "10m", "max-file": "2"}},
+		// The driver json-file destroys a character that the engine cuts when it splits a long line.
+		LogConfig: container.LogConfig{Type: "local", Config: map[string]string{"max-size": "10m", "max-file": "2"}},
 	}
 	r.place(spec, &host.Resources)
 	if fn.MemoryLimit > 0 {

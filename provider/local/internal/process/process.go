@@ -39,6 +39,9 @@ type process struct {
 	memory  atomic.Pointer[memoryReading]
 	queue   cgroup.RunQueue
 
+	// listener is the socket that was last found on its port.
+	listener atomic.Pointer[descriptor]
+
 	output  *os.File
 	drained chan struct{}
 	exited  chan struct{}
@@ -149,10 +152,6 @@ func (p *process) Addr() string            { return p.port.LocalAddr().String() 
 func (p *process) PID() int                { return p.cmd.Process.Pid }
 func (p *process) Exited() <-chan struct{} { return p.exited }
 func (p *process) Exit() task.Exit         { return p.exit }
-
-func (p *process) Started() error {
-	return task.FindUpstream(p.cmd.Env).Check(p.PID(), p.port.LocalAddr().(*net.UDPAddr).Port)
-}
 
 // setCeiling limits a process whose CPU is shared to its function's upper bound.
 func (p *process) setCeiling() error {

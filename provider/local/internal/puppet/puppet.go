@@ -36,10 +36,22 @@ func Main() {
 		}
 	}()
 	addr := net.JoinHostPort(cmp.Or(os.Getenv("listen"), "127.0.0.1"), cmp.Or(os.Getenv("port"), "8080"))
-	log.Fatal(http.ListenAndServe(addr, handler()))
+	if port := os.Getenv("metrics_port"); port != "" {
+		if err := listen(nil, port); err != nil {
+			log.Fatal(err)
+		}
+	}
+	if os.Getenv("deaf") == "" {
+		listener, err := net.Listen("tcp", addr)
+		if err != nil {
+			log.Fatal(err)
+		}
+		log.Println(http.Serve(listener, handler(listener)))
+	}
+	select {}
 }
 
-func handler() http.Handler {
+func handler(listener io.Closer) http.Handler {
 	var sick atomic.Bool
 	var probes atomic.Int64
 	mux := http.NewServeMux()
@@ -53,6 +65,7 @@ func handler() http.Handler {
 		"/env":    func(w io.Writer, _ string) error { return json.NewEncoder(w).Encode(os.Environ()) },
 		"/say":    func(_ io.Writer, text string) error { log.Println(text); return nil },
 		"/write":  func(_ io.Writer, path string) error { return os.WriteFile(path, nil, 0o600) },
+		"/close":  func(io.Writer, string) error { return listener.Close() },
 		"/listen": listen,
 		"/probes": func(w io.Writer, _ string) error { _, err := fmt.Fprint(w, probes.Load()); return err },
 		"/secret": secret,

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/url"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -37,25 +36,12 @@ func (u Upstream) Check(pid, watchdogPort int) error {
 	if u == 0 {
 		return nil
 	}
-	if ports := listening(pid); ports[watchdogPort] && !ports[int(u)] {
+	ports := map[int]bool{}
+	for _, listener := range Listeners(pid) {
+		ports[listener.Port] = true
+	}
+	if ports[watchdogPort] && !ports[int(u)] {
 		return fmt.Errorf("nothing listens on port %d, the watchdog's upstream_url", u)
 	}
 	return nil
-}
-
-// listening returns the TCP ports that are open in a process's network.
-func listening(pid int) map[int]bool {
-	const local, state, listen = 1, 3, "0A"
-	ports := map[int]bool{}
-	for _, table := range []string{"tcp", "tcp6"} {
-		text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/net/%s", pid, table))
-		for line := range strings.Lines(string(text)) {
-			if fields := strings.Fields(line); len(fields) > state && fields[state] == listen {
-				_, hex, _ := strings.Cut(fields[local], ":")
-				port, _ := strconv.ParseUint(hex, 16, 16)
-				ports[int(port)] = true
-			}
-		}
-	}
-	return ports
 }
