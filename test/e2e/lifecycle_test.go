@@ -157,12 +157,16 @@ func TestShutdownFinishesTheRequestsUnderWay(t *testing.T) {
 
 	stopped := make(chan error, 1)
 	go func() { stopped <- edge.Stop() }()
-	testbed.Eventually(t, "the gateway stops accepting", func() error {
+	testbed.Eventually(t, "the gateway drains", func() error {
 		reply, err := http.Get(edge.URL + "/healthz")
 		if err != nil {
-			return nil //nolint:nilerr // refusal is what is awaited
+			return err
 		}
-		return errors.Join(errors.New(reply.Status), reply.Body.Close())
+		defer reply.Body.Close()
+		if reply.StatusCode != http.StatusServiceUnavailable {
+			return errors.New(reply.Status)
+		}
+		return nil
 	})
 	fmt.Fprint(feed, "after")
 	feed.Close()
