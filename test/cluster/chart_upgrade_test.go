@@ -14,16 +14,26 @@ import (
 	"github.com/faas-neptune/faas-neptune/test/cluster/internal/site"
 )
 
-// These two come first, so that the rest have the default sidecar with no more upgrades.
+// These come first and in this order, so that the rest need no more upgrades.
 
-func TestCPUFollowsLoadWithTheSidecarInTheNode(t *testing.T) {
-	c := aloneIn(t, nodeMode)
-	c.checkResizing(t, c.resizable("resized-by-node", site.N1), 0)
+// The released chart's pods have quotas, which a resize cannot remove.
+func TestUpgradeFromTheReleaseLosesNoRequest(t *testing.T) {
+	aloneIn(t, releasedMode).checkUpgrade(t, containerMode, false)
 }
 
 // Changing the sidecar's mode replaces every pod, the functions' included.
-func TestUpgradeLosesNoRequest(t *testing.T) {
-	c := aloneIn(t, nodeMode)
+func TestUpgradeOfSettingsLosesNoRequest(t *testing.T) {
+	aloneIn(t, containerMode).checkUpgrade(t, nodeQuotasMode, true)
+}
+
+func TestQuotasFollowLoadWithTheSidecarInTheNode(t *testing.T) {
+	c := aloneIn(t, nodeQuotasMode)
+	c.checkResizing(t, c.resizable("resized-by-node", site.N1), 0, checkQuota)
+}
+
+// checkUpgrade upgrades under load, and wants a function's new pod to have a CPU limit or not.
+func (c cluster) checkUpgrade(t *testing.T, mode string, limited bool) {
+	t.Helper()
 	f := c.deploy(t, c.Spec("upgraded", onePod))
 	old := slices.Concat(c.pods(t, platformNamespace, agents), c.pods(t, platformNamespace, controls), []corev1.Pod{c.onlyPod(t, f.ID())})
 	loads := c.load(t, f.ID()+"?sleep=300ms", 6, site.Nodes()...)
@@ -55,7 +65,7 @@ func TestUpgradeLosesNoRequest(t *testing.T) {
 	t.Cleanup(func() { <-done })
 
 	note(t, "upgrade")
-	upgrade(t, containerMode)
+	upgrade(t, mode)
 	for _, pod := range old {
 		c.awaitGone(t, pod)
 	}
@@ -65,6 +75,9 @@ func TestUpgradeLosesNoRequest(t *testing.T) {
 	t.Logf("%d async calls were accepted", len(queued))
 	for len(queued) > 0 {
 		delete(queued, inbox.Next(t).Want(t, http.StatusOK).Body)
+	}
+	if limit := cpuLimit(c.onlyPod(t, f.ID())); limit > 0 != limited {
+		t.Errorf("the new pod's CPU limit is %v", limit)
 	}
 	if c.password(t) != c.Password {
 		t.Error("the upgrade changed the password")

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -54,8 +55,8 @@ var release struct {
 	image string
 	// values is a file to use in place of values.yaml.
 	values string
-	// sidecarMode is empty until this run has installed the chart.
-	sidecarMode string
+	// mode is empty until this run has installed the chart.
+	mode string
 	// broken is set by an installation that failed, so that no other test waits for one.
 	broken bool
 
@@ -65,22 +66,27 @@ var release struct {
 	last    chan struct{}
 }
 
+// The ways in which the platform is installed.
 const (
-	anyMode       = ""
+	anyMode = ""
+	// containerMode is the chart's defaults, with sidecar containers and shared CPU.
 	containerMode = "container"
-	nodeMode      = "node"
+	// nodeQuotasMode has the sidecars in the node, and hard quotas.
+	nodeQuotasMode = "node"
+	// releasedMode is the chart and the programs of the last release, with their defaults.
+	releasedMode = "released"
 )
 
-// alone returns the platform, all its nodes well and in one community. Its
-// sidecars are in either mode.
+// alone returns the platform, all its nodes well and in one community. It is in
+// either mode of today's chart.
 func alone(tb testing.TB) cluster {
 	tb.Helper()
 	return aloneIn(tb, anyMode)
 }
 
-func aloneIn(tb testing.TB, sidecarMode string) cluster {
+func aloneIn(tb testing.TB, mode string) cluster {
 	tb.Helper()
-	c := installed(tb, sidecarMode)
+	c := installed(tb, mode)
 	c.awaitWhole(tb)
 	return c
 }
@@ -116,7 +122,7 @@ func goLast(t *testing.T) {
 }
 
 // installed also arranges for a failure to be explained.
-func installed(tb testing.TB, sidecarMode string) cluster {
+func installed(tb testing.TB, mode string) cluster {
 	tb.Helper()
 	release.Lock()
 	defer release.Unlock()
@@ -128,11 +134,11 @@ func installed(tb testing.TB, sidecarMode string) cluster {
 		prepare(tb)
 	}
 	release.witness(tb)
-	if sidecarMode == anyMode && release.sidecarMode == "" {
-		sidecarMode = containerMode
+	if mode == anyMode && (release.mode == "" || release.mode == releasedMode) {
+		mode = containerMode
 	}
-	if sidecarMode != anyMode && sidecarMode != release.sidecarMode {
-		upgrade(tb, sidecarMode)
+	if mode != anyMode && mode != release.mode {
+		upgrade(tb, mode)
 		release.Password = release.password(tb)
 	}
 	release.broken = false
@@ -168,12 +174,20 @@ func prepare(tb testing.TB) {
 	c.Image = c.push(tb, site.Registry(), "probe:1", "1")
 	c.Workload, err = site.Registry().Push(tb.Context(), "workload:1", site.Image(program("workload")))
 	must(tb, err)
+	release.image = pushPlatform(tb, ".")
+}
+
+// pushPlatform stores an image of the platform's programs in a folder, and returns its name.
+func pushPlatform(tb testing.TB, dir string) string {
+	tb.Helper()
+	neptune := program(filepath.Join(dir, "neptune"))
+	built, err := os.Stat(neptune)
+	must(tb, err)
 	// The tag changes with the build, so a cluster that is kept gets the new one.
-	built, err := os.Stat(program("neptune"))
+	image, err := site.Registry().Push(tb.Context(), fmt.Sprint("faas-neptune:build-", built.ModTime().UnixMilli()),
+		site.Image(neptune, program(filepath.Join(dir, "neptune-sidecar"))))
 	must(tb, err)
-	release.image, err = site.Registry().Push(tb.Context(), fmt.Sprint("faas-neptune:build-", built.ModTime().Unix()),
-		site.Image(program("neptune"), program("neptune-sidecar")))
-	must(tb, err)
+	return image
 }
 
 // push stores an image of the probe that reports a version, and returns its name.
@@ -188,14 +202,21 @@ func (cluster) push(tb testing.TB, registry testimage.Registry, tag, version str
 }
 
 // upgrade installs or upgrades the release.
-func upgrade(tb testing.TB, sidecarMode string) {
+func upgrade(tb testing.TB, mode string) {
 	tb.Helper()
-	colon := strings.LastIndex(release.image, ":")
+	from, image, settings := chart, release.image, ""
+	switch mode {
+	case releasedMode:
+		from, image = program("released/charts/faas-neptune"), pushPlatform(tb, "released/bin")
+	case nodeQuotasMode:
+		settings = ",sidecar.mode=node,cpuQuotas=true"
+	}
+	colon := strings.LastIndex(image, ":")
 	began := time.Now()
-	helm(tb, "upgrade", "--install", releaseName, chart, "--create-namespace", "--wait", "--timeout=150s", "--values="+cmp.Or(release.values, "values.yaml"),
-		fmt.Sprintf("--set=image.repository=%s,image.tag=%s,sidecar.mode=%s", release.image[:colon], release.image[colon+1:], sidecarMode))
-	release.sidecarMode = sidecarMode
-	tb.Logf("Helm rolled out sidecar.mode=%s in %.0f s", sidecarMode, time.Since(began).Seconds())
+	helm(tb, "upgrade", "--install", releaseName, from, "--create-namespace", "--wait", "--timeout=150s", "--values="+cmp.Or(release.values, "values.yaml"),
+		fmt.Sprintf("--set=image.repository=%s,image.tag=%s%s", image[:colon], image[colon+1:], settings))
+	release.mode = mode
+	tb.Logf("Helm rolled out the mode %s in %.0f s", mode, time.Since(began).Seconds())
 }
 
 func (c cluster) password(tb testing.TB) string {

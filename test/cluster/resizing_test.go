@@ -46,7 +46,7 @@ func (c cluster) agentFor(t *testing.T, pod corev1.Pod) *kubernetes.Agent {
 
 // https://github.com/kubernetes/kubernetes/issues/128993
 func TestResizesThatDoNotFitAreToldAndCanBeTakenBack(t *testing.T) {
-	c := alone(t)
+	c := aloneIn(t, containerMode)
 	const steady = 100
 	f := c.deploy(t, c.workload("stalled", "neptune.cpu-min=100m", "neptune.cpu-max=100m"))
 	pod := c.onlyPod(t, f.ID())
@@ -90,6 +90,6 @@ func TestAFunctionGetsWhatItsQuotaAllows(t *testing.T) {
 		if instances := f.Inspect(t).Instances; len(instances) != 1 || !strings.Contains(instances[0].Stalled, "exceeded quota") {
 			return fmt.Errorf("the status has %+v", instances)
 		}
-		return checkQuota(t, f, func(quota model.Millicores) bool { return quota >= 90 && quota <= 121 })
+		return c.checkRequest(t, f, func(request model.Millicores) bool { return request >= 90 && request <= 120 })
 	})
 }

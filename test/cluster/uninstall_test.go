@@ -18,7 +18,7 @@ func TestUninstallLeavesNothingRunning(t *testing.T) {
 		t.Fatal("the pods' processes cannot be seen")
 	}
 	kubectl(t, "delete", "functions", "--all", "--all-namespaces")
-	release.sidecarMode = ""
+	release.mode = ""
 	helm(t, "uninstall", releaseName, "--wait", "--timeout=90s")
 
 	c.awaitPods(t, "", "", 0)

@@ -1,4 +1,4 @@
-# A workload as Kubernetes would scale it. Words in capitals are filled in.
+# A burstable workload for one of Kubernetes' autoscalers. Words in capitals are filled in.
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: NAME, namespace: openfaas-fn}
@@ -9,12 +9,14 @@ spec:
     metadata:
       labels: {app: NAME}
     spec:
+      nodeSelector: {kubernetes.io/hostname: n1}
       containers:
         - name: workload
           image: IMAGE
           resources:
-            requests: {cpu: REQUEST, memory: 32Mi}
-            limits: {cpu: LIMIT}
+            requests: {cpu: 100m, memory: 32Mi}
+          env:
+            - {name: last_cpu, value: "1"}
           readinessProbe:
             httpGet: {path: /_/health, port: 8080}
             periodSeconds: 2
@@ -32,15 +34,3 @@ spec:
   selector: {app: NAME}
   ports:
     - {port: 8080, nodePort: PORT}
----
-apiVersion: autoscaling/v2
-kind: HorizontalPodAutoscaler
-metadata: {name: NAME, namespace: openfaas-fn}
-spec:
-  scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: NAME}
-  maxReplicas: 10
-  metrics:
-    - type: Resource
-      resource:
-        name: cpu
-        target: {type: Utilization, averageUtilization: UTILIZATION}

@@ -18,6 +18,7 @@ metadata:
   labels: {app: metrics-server}
 spec:
   serviceAccountName: metrics-server
+  nodeSelector: {kubernetes.io/hostname: n2}
   containers:
     - name: metrics-server
       image: IMAGE

@@ -9,7 +9,8 @@
 //	sleep=5s    wait
 //	file=/path  reply with a file
 //
-// With the variable hoard set, it first fills 256 MiB of memory.
+// With the variable hoard set, it first fills 256 MiB of memory. With last_cpu set, it
+// runs on only the last CPU of the machine, so that pods that have it set contend for one core.
 package main
 
 import (
@@ -29,6 +30,9 @@ import (
 )
 
 func main() {
+	if os.Getenv("last_cpu") != "" && runtime.NumCPU() > 1 {
+		log.Fatal(restartOnLastCPU())
+	}
 	if os.Getenv("hoard") != "" {
 		runtime.KeepAlive(bytes.Repeat([]byte{1}, 256<<20))
 	}
@@ -69,6 +73,17 @@ func main() {
 	}()
 	<-stopping.Done()
 	_ = server.Shutdown(context.Background()) // waits for the requests under way
+}
+
+// restartOnLastCPU starts the program again, since only then do all its threads follow.
+func restartOnLastCPU() error {
+	runtime.LockOSThread()
+	var last unix.CPUSet
+	last.Set(runtime.NumCPU() - 1)
+	if err := unix.SchedSetaffinity(0, &last); err != nil {
+		return err
+	}
+	return syscall.Exec("/proc/self/exe", os.Args, os.Environ())
 }
 
 // compute counts CPU time, so a request costs the same under any quota.
