@@ -73,9 +73,6 @@ func Start(ctx context.Context, config Config) (*Edge, error) {
 		log:     config.Log,
 		done:    make(chan struct{}),
 	}
-	for i := range e.Nodes {
-		e.Nodes[i].SharedCPU = !config.CPUQuotas
-	}
 	e.Provider, err = local.Open(ctx, local.Config{
 		DataDir:        config.DataDir,
 		Nodes:          sites.asFunctionsSeeThem(),

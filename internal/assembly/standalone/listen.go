@@ -49,6 +49,7 @@ func listen(config Config) (opened sites, err error) {
 			return nil, fmt.Errorf("gateway of %s: %w", node.Name, err)
 		}
 		node.Ready, node.URL = true, gatewayURL(clients.Addr(), config.TLS != nil)
+		node.SharedCPU = !config.CPUQuotas
 		if config.TLS == nil {
 			opened = append(opened, site{node: node, plain: clients})
 		} else {
