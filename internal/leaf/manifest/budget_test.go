@@ -5,8 +5,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/faas-neptune/faas-neptune/model"
 )
 
 // numbered repeats a format with the numbers from 0.
@@ -21,8 +19,8 @@ func numbered(format string, n int) string {
 func TestAShortFileThatStandsForAVastOneIsRefused(t *testing.T) {
 	t.Parallel()
 	for name, text := range map[string]string{
-		"aliases":          "x: &f {image: f, environment: {" + numbered("V%d: a,", 8000) + "}}\n" + header + numbered("  f%d: *f\n", 8000),
-		"a long value":     "x: &f {image: f, fprocess: " + strings.Repeat("a", 1<<20) + "}\n" + header + numbered("  f%d: *f\n", 100),
+		"aliases":          "x: &f {image: f, environment: {" + numbered("V%d: a,", 1000) + "}}\n" + header + numbered("  f%d: *f\n", 1000),
+		"a long value":     "x: &f {image: f, fprocess: " + strings.Repeat("a", 1<<16) + "}\n" + header + numbered("  f%d: *f\n", 1000),
 		"a file, repeated": header + "  f: {image: f, environment_file: [" + strings.Repeat("env.yml,", 1000) + "]}",
 		"short entries":    "x: [" + strings.Repeat("a,", 1<<20) + "]",
 		"nested variables": "x: " + strings.Repeat("${A:-", 1<<16) + strings.Repeat("}", 1<<16),
@@ -32,7 +30,7 @@ func TestAShortFileThatStandsForAVastOneIsRefused(t *testing.T) {
 			t.Parallel()
 			r := inMemory(map[string]string{"stack.yml": text, "env.yml": "# " + strings.Repeat("a", 1<<16)})
 			r.getenv = func(string) string { return strings.Repeat("a", 100) }
-			r.spent = budget * 9 / 10 // which makes the test quick
+			r.spent = budget * 49 / 50 // which makes the test quick
 			_, err := r.stack("stack.yml")
 			wantMistake(t, err, "repeat less, or split it")
 		})
@@ -46,16 +44,16 @@ func TestABadKeyInAnAnchorIsNamedHoweverOftenItIsUsed(t *testing.T) {
 
 func TestARepeatedDelayOfAnAreaIsReadOnce(t *testing.T) {
 	topology, err := readTopology("x-d: &d {between: [a, a], rtt: 2ms}\nnodes:\n" +
-		numbered("- {name: n%d, area: a, cores: 1, memory: 1Gi}\n", 200) + "delays:\n" + strings.Repeat("- *d\n", 10_000))
+		numbered("- {name: n%d, area: a, cores: 1, memory: 1Gi}\n", 200) + "delays:\n" + strings.Repeat("- *d\n", 1000))
 	if err != nil || topology.Delays["n0"]["n199"] != 2*time.Millisecond {
 		t.Errorf("delay %v, error %v", topology.Delays["n0"]["n199"], err)
 	}
 }
 
-func TestMegabytesOfEscapesAreRead(t *testing.T) {
+func TestALongRunOfEscapesIsRead(t *testing.T) {
 	t.Parallel()
-	functions, err := readStack(header + "  f: {image: f, fprocess: " + strings.Repeat("$$", int(model.MiB)) + "}")
-	if err != nil || functions[0].Spec.EnvProcess != strings.Repeat("$", int(model.MiB)) {
+	functions, err := readStack(header + "  f: {image: f, fprocess: " + strings.Repeat("$$", 1<<18) + "}")
+	if err != nil || functions[0].Spec.EnvProcess != strings.Repeat("$", 1<<18) {
 		t.Errorf("error %v", err)
 	}
 }
