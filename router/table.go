@@ -3,12 +3,12 @@ package router
 import (
 	"cmp"
 	"maps"
-	"math"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/leaf/meter"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/split"
 	"github.com/faas-neptune/faas-neptune/internal/transport/proxy"
 	"github.com/faas-neptune/faas-neptune/model"
 )
@@ -26,8 +26,10 @@ type table struct {
 type route struct {
 	*model.Function
 	*function
-	// planned are the plan's targets for requests that enter here.
-	planned []choice
+	// planned are the plan's targets for requests that enter here, and shares
+	// says how many each gets.
+	planned []hop
+	shares  split.Table
 	// hops are all the targets that the community has, the planned ones included.
 	hops     []hop
 	unplaced bool
@@ -63,29 +65,12 @@ type hop struct {
 	peer  *peer
 }
 
-// choice takes the points below its bound that no earlier choice has taken.
-type choice struct {
-	hop
-	bound float64
-}
-
 // choose picks among the planned targets in proportion to their shares.
-//
-// Multiples of the golden ratio, taken modulo 1, fill the unit interval more
-// evenly than any other such sequence. So every stretch of requests is close to
-// the shares, targets interleave, and choosing needs no lock.
 func (r *route) choose() hop {
-	last := len(r.planned) - 1
-	if last > 0 {
-		const golden = 0x9E3779B97F4A7C15 // 2⁶⁴ ÷ the golden ratio
-		point := float64(r.turn.Add(1)*golden) / math.MaxUint64 * r.planned[last].bound
-		for _, c := range r.planned[:last] {
-			if point < c.bound {
-				return c.hop
-			}
-		}
+	if len(r.planned) == 1 {
+		return r.planned[0] // saves a write to a counter that all cores share
 	}
-	return r.planned[last].hop
+	return r.planned[r.shares.Choose(r.turn.Add(1))]
 }
 
 func (f *function) group(device model.Device) *group {
@@ -197,12 +182,11 @@ func (r *Router) buildRoute(spec *model.Function, f *function, sites map[site]me
 			r.addHop(route, model.Target{Node: r.config.Node, Device: device})
 		}
 	}
-	var total float64
 	for _, planned := range plan.Routes {
 		h, ok := r.addHop(route, model.Target{Node: planned.To, Device: cmp.Or(planned.Device, model.CPU)})
 		if ok && planned.From == r.config.Node && planned.Share > 0 {
-			total += planned.Share
-			route.planned = append(route.planned, choice{h, total})
+			route.planned = append(route.planned, h)
+			route.shares.Add(planned.Share)
 		}
 	}
 	return route

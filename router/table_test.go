@@ -15,7 +15,8 @@ func TestAnyTableIsFollowedFromAnyPoint(t *testing.T) {
 		for _, share := range rapid.SliceOfN(rapid.Float64Range(0.001, 1), 1, 12).Draw(t, "shares") {
 			to := new(target)
 			shares[to], total = share, total+share
-			r.planned = append(r.planned, choice{hop{target: to}, total})
+			r.planned = append(r.planned, hop{target: to})
+			r.shares.Add(share)
 		}
 		r.turn.Store(rapid.Uint64().Draw(t, "turn"))
 		chosen := map[*target]float64{}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/faas-neptune/faas-neptune/internal/eval"
+	"github.com/faas-neptune/faas-neptune/internal/leaf/split"
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
@@ -28,15 +29,15 @@ type entrance struct {
 	model.Traffic
 	// routes is nil until it has been read from the plan.
 	routes []route
+	shares split.Table
+	// turn counts the requests that have been given a route.
+	turn uint64
 }
 
 type route struct {
 	to     *host
 	device model.Device
 	rtt    time.Duration
-	share  float64
-	// credit interleaves the routes: the one with the most is next.
-	credit float64
 }
 
 // call is one invocation, by a user or by another function.
@@ -73,14 +74,8 @@ func (w *world) dispatch(c *call) {
 		w.waiting = append(w.waiting, c)
 		return
 	}
-	next := &routes[0]
-	for i := range routes {
-		if routes[i].credit += routes[i].share; routes[i].credit > next.credit {
-			next = &routes[i]
-		}
-	}
-	next.credit--
-	c.via = *next
+	c.entrance.turn++
+	c.via = routes[c.entrance.shares.Choose(c.entrance.turn)]
 	w.clock.after(c.via.rtt/2+gatewayTime, func() { w.serve(c) })
 }
 
@@ -89,13 +84,15 @@ func (w *world) routes(c *call) (routes []route, unplaced bool) {
 		return c.entrance.routes, false
 	}
 	plan := w.plan.Functions[w.scenario.Functions[c.function].ID]
+	var shares split.Table
 	for _, r := range plan.Routes {
-		if r.From == c.from.Name {
+		if r.From == c.from.Name && r.Share > 0 {
 			rtt, _ := w.scenario.Topology.Delays.Between(r.From, r.To)
-			routes = append(routes, route{to: w.hostNamed[r.To], device: r.Device, rtt: rtt, share: r.Share})
+			routes = append(routes, route{to: w.hostNamed[r.To], device: r.Device, rtt: rtt})
+			shares.Add(r.Share)
 		}
 	}
-	c.entrance.routes = routes
+	c.entrance.routes, c.entrance.shares = routes, shares
 	return routes, plan.Unplaced
 }
 
