@@ -6,6 +6,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - errname
     - errorlint
     - gocritic
@@ -23,6 +24,113 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    # The layers of docs/architecture.md. A layer's rule denies the whole module, and then
+    # allows what that layer may import. Tests may import any layer.
+    depguard:
+      rules:
+        product:
+          files: ["$all", "!$test", "!${base-path}/test/**", "!${base-path}/internal/testrig/**", "!**/puppet/**"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/internal/insight/insighttest
+              desc: only tests import a test rig
+            - pkg: github.com/faas-neptune/faas-neptune/internal/testrig
+              desc: only tests import a test rig
+            - pkg: github.com/faas-neptune/faas-neptune/provider/local/internal/puppet
+              desc: only tests import a test rig
+            - pkg: github.com/faas-neptune/faas-neptune/test/
+              desc: only tests import a test rig
+        assembly:
+          files: ["${base-path}/internal/assembly/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/internal/eval
+              desc: evaluation runs the assembled platform, which must not depend on it
+        insight:
+          list-mode: lax
+          files: ["${base-path}/internal/insight/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: insight reads the state and reports, through no particular backend
+          allow:
+            - github.com/faas-neptune/faas-neptune/internal/insight
+            - github.com/faas-neptune/faas-neptune/internal/leaf
+            - github.com/faas-neptune/faas-neptune/model
+            - github.com/faas-neptune/faas-neptune/provider$
+        async:
+          list-mode: lax
+          files: ["${base-path}/internal/async/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: the queue imports only transport, leaves and model
+          allow:
+            - github.com/faas-neptune/faas-neptune/internal/async
+            - github.com/faas-neptune/faas-neptune/internal/transport
+            - github.com/faas-neptune/faas-neptune/internal/leaf
+            - github.com/faas-neptune/faas-neptune/model
+        providers:
+          list-mode: lax
+          files: ["${base-path}/provider/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: a provider imports only transport, leaves and model
+          allow:
+            - github.com/faas-neptune/faas-neptune/internal/transport
+            - github.com/faas-neptune/faas-neptune/internal/leaf
+            - github.com/faas-neptune/faas-neptune/model
+            - github.com/faas-neptune/faas-neptune/provider
+        controllers:
+          list-mode: lax
+          files: ["${base-path}/controllers/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: a controller imports only other controllers, leaves and model
+          allow:
+            - github.com/faas-neptune/faas-neptune/controllers
+            - github.com/faas-neptune/faas-neptune/internal/leaf
+            - github.com/faas-neptune/faas-neptune/model
+        request-path:
+          list-mode: lax
+          files: ["${base-path}/gateway/**", "${base-path}/router/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: the request path depends on no controller and no provider
+          allow:
+            - github.com/faas-neptune/faas-neptune/internal/transport
+            - github.com/faas-neptune/faas-neptune/internal/leaf
+            - github.com/faas-neptune/faas-neptune/model
+            - github.com/faas-neptune/faas-neptune/router
+        functions:
+          list-mode: lax
+          files: ["${base-path}/functions/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: an example function knows nothing of the platform
+          allow:
+            - github.com/faas-neptune/faas-neptune/functions
+        transport:
+          list-mode: lax
+          files: ["${base-path}/internal/transport/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: transport imports only leaves and model
+          allow:
+            - github.com/faas-neptune/faas-neptune/internal/transport
+            - github.com/faas-neptune/faas-neptune/internal/leaf
+            - github.com/faas-neptune/faas-neptune/model
+        leaves:
+          list-mode: lax
+          files: ["${base-path}/internal/leaf/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: a leaf imports only other leaves and model
+          allow:
+            - github.com/faas-neptune/faas-neptune/internal/leaf
+            - github.com/faas-neptune/faas-neptune/model
+        model:
+          list-mode: lax
+          files: ["${base-path}/model/**", "!$test"]
+          deny:
+            - pkg: github.com/faas-neptune/faas-neptune/
+              desc: model imports nothing of this module
     nolintlint:
       require-explanation: true
       require-specific: true
