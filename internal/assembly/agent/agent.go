@@ -106,7 +106,7 @@ func New(config Config) (*Agent, error) {
 	sizing.Node, sizing.Log = config.Node, log
 	a.manager = node.New(sizing)
 
-	a.prober = topology.NewProber(topology.ProberConfig{Node: config.Node, Dial: config.DialPeer, OnChange: a.peersChanged, Log: log})
+	a.prober = topology.NewProber(topology.ProberConfig{Node: config.Node, Dial: config.DialPeer, Traffic: a.router.Traffic, OnChange: a.peersChanged, Log: log})
 
 	a.registry.MustRegister(a.router, newCollector(a),
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -114,7 +114,7 @@ func New(config Config) (*Agent, error) {
 	serving := config.Gateway
 	serving.Router, serving.Peer, serving.Metrics, serving.Log = a.router, a.peerHandler(), a.registry, log
 	if serving.System != nil {
-		serving.UI = dashboard.Handler(serving.System)
+		serving.UI = dashboard.WithCalls(dashboard.Handler(serving.System), func(ctx context.Context) (net.Conn, error) { return a.gateway.Dial(ctx) })
 	}
 	if config.Async != nil {
 		serving.Async = config.Async(config.Node, func(ctx context.Context) (net.Conn, error) { return a.gateway.Dial(ctx) })
