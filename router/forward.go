@@ -22,9 +22,6 @@ const (
 	faultFull = "full"
 )
 
-// peerGrace is added to a peer's own limits, so that its answer comes first.
-const peerGrace = 2 * time.Second
-
 func faultOf(reply *proxy.Reply) outcome {
 	switch reply.Header.Get(proxy.HeaderFault) {
 	case proxy.FaultUnsent:
@@ -39,14 +36,14 @@ func faultOf(reply *proxy.Reply) outcome {
 }
 
 // forward gets a reply from the hop's node.
-func (c *call) forward(h hop, patient bool) outcome {
+func (c *call) forward(h hop, mayQueue bool) outcome {
 	x, sent := c.x, c.now
 	x.Target = c.route.path + c.rest
 	fields, limit := len(x.Header), c.timeout()+peerGrace
 	x.Header.Add(headerTo, string(h.Device))
-	if patient {
+	if mayQueue {
 		x.Header.Add(headerQueue, "1")
-		limit += 2 * newPolicy(c.route.Function, c.router.config.Timeout).patience
+		limit += expiryFactor * newPolicy(c.route.Function, c.router.config.Timeout).maxWait
 	}
 	x.SetDeadline(sent.Add(limit))
 	reply, err := x.Send(h.peer.pool, c)
@@ -64,7 +61,7 @@ func (c *call) forward(h hop, patient bool) outcome {
 		return aborted
 	case errors.Is(err, proxy.ErrUnsent):
 		result = absent
-		if h.peer.down.start(c.now, downPause) {
+		if h.peer.down.start(c.now, downBackoff) {
 			c.router.config.Log.Warn("node takes no connections; routing around it", "node", c.router.config.Node, "peer", h.Node, "error", err)
 		}
 	}
@@ -74,9 +71,9 @@ func (c *call) forward(h hop, patient bool) outcome {
 		c.reply = reply
 		return accepted
 	case full:
-		h.full.start(c.now, fullPause)
+		h.full.start(c.now, fullBackoff)
 	case absent:
-		h.absent.start(c.now, absentPause)
+		h.absent.start(c.now, absentBackoff)
 		c.route.counters.retried.Add(1)
 	}
 	x.Discard()
@@ -88,7 +85,7 @@ func (c *call) forward(h hop, patient bool) outcome {
 // instances or not at all. The caller vouches that it came from a node.
 func (r *Router) Accept(x *proxy.Exchange) {
 	device := model.Device(x.Header.Get(headerTo))
-	how := plea{patient: x.Header.Has(headerQueue), forwarded: true}
+	how := admission{mayQueue: x.Header.Has(headerQueue), forwarded: true}
 	x.Header.Remove(proxy.Reserved)
 	name, rest := splitTarget(x.Target)
 	t, _ := r.table.Get()

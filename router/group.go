@@ -11,18 +11,11 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// maxActive bounds the requests in one instance, streams aside.
-	maxActive = 8192
-	// capMemory is how long a limit that a watchdog revealed is believed.
-	capMemory = 5 * time.Second
-)
-
 // outcome is what came of offering a request to a target.
 type outcome int
 
 const (
-	// accepted means that it has a seat, or after sending, a reply.
+	// accepted means that it has a slot, or after sending, a reply.
 	accepted outcome = iota
 	// full and absent mean no room and no instance. The request has not run.
 	full
@@ -37,21 +30,22 @@ const (
 type policy struct {
 	maxInflight  int
 	responseTime time.Duration
-	// aim is a handling time that needs no cure.
-	aim time.Duration
-	// patience is the longest wait that a request is queued for, and prompt
-	// takes its place in a lasting overload.
-	patience, prompt time.Duration
+	// setPoint is a latency at which an instance needs no limit.
+	setPoint time.Duration
+	// maxWait is the longest predicted wait with which a request is queued, and
+	// overloadWait takes its place in a sustained overload.
+	maxWait, overloadWait time.Duration
 }
 
 func newPolicy(f *model.Function, timeout time.Duration) policy {
 	p := policy{
 		maxInflight: f.MaxInflight, responseTime: f.ResponseTime,
-		aim: 500 * time.Millisecond, patience: max(f.Timeout, timeout), prompt: time.Second,
+		setPoint: bestEffortLatency, maxWait: max(f.Timeout, timeout), overloadWait: bestEffortOverloadWait,
 	}
 	if f.ResponseTime > 0 {
-		// More CPU or a new plan is seconds away, and late beats refused.
-		p.aim, p.patience, p.prompt = f.SetPoint, max(4*f.ResponseTime, 2*time.Second), f.ResponseTime/4
+		p.setPoint = f.SetPoint
+		p.maxWait = max(burstWaits*f.ResponseTime, minBurstWait)
+		p.overloadWait = scale(f.ResponseTime, overloadWaitShare)
 	}
 	return p
 }
@@ -62,21 +56,22 @@ type instance struct {
 	behindSidecar bool
 	pool          *proxy.Pool
 	meter         *meter.Meter
-	down          pause
+	down          backoff
 
-	// active leaves out streams. queued are waiters that its meter counts.
+	// active counts the requests in the instance, streams aside. queued counts those in
+	// the group's queue that this instance's meter holds as its demand.
 	active, streams, queued int
 	limiter                 limiter
-	// revealed is a max_inflight that only the instance knows, as of revealedAt.
-	revealed   int
-	revealedAt time.Time
+	// watchdogLimit is a max_inflight that was inferred from a 429, at watchdogLimitAt.
+	watchdogLimit   int
+	watchdogLimitAt time.Time
 }
 
 func (in *instance) hasRoom(p policy, now time.Time) bool {
 	all := in.active + in.streams
 	return (p.maxInflight == 0 || all < p.maxInflight) &&
-		(in.revealed == 0 || all < in.revealed || now.Sub(in.revealedAt) > capMemory) &&
-		in.active < cmp.Or(in.limiter.current(in.active, p, now), maxActive)
+		(in.watchdogLimit == 0 || all < in.watchdogLimit || now.Sub(in.watchdogLimitAt) > watchdogLimitExpiry) &&
+		in.active < cmp.Or(in.limiter.current(in.active, p, now), maxLimit)
 }
 
 // group is a function's instances on one device of this node, and their queue.
@@ -89,23 +84,12 @@ type group struct {
 	next int
 }
 
-// seat is a request's place in an instance, or in the queue.
-type seat struct {
-	group    *group
-	instance *instance
-	ticket   meter.Ticket
-	// since is when it was seated, and crowd how many were active then, with it.
-	since          time.Time
-	crowd          int
-	waited, stream bool
-}
-
-// plea says how a request asks for a seat.
-type plea struct {
-	// patient requests have nowhere else to go, and queue.
-	patient bool
-	// forwarded ones may come by an older plan, so a retiring instance takes them
-	// when there is no other. It is not stopped until the sender has caught up.
+// admission says on what terms a request asks for a slot.
+type admission struct {
+	// mayQueue is set for a request that has no other target left to try.
+	mayQueue bool
+	// A forwarded request may follow an older plan, so a retiring instance takes it when
+	// there is no other. That instance is not stopped until the sender has the new plan.
 	forwarded bool
 }
 
@@ -118,33 +102,33 @@ func (g *group) update(m members, p policy) {
 	}
 }
 
-// enter seats a request, or says why not. If it returns a waiter, the request
+// enter gives a request a slot, or says why not. If it returns a waiter, the request
 // is in the queue and must call await.
-func (g *group) enter(s *seat, how plea, now time.Time) (outcome, *waiter) {
+func (g *group) enter(s *slot, how admission, now time.Time) (outcome, *waiter) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.dispatch(now)
 	free, least := g.pick(g.serving, now)
 	if least == nil && how.forwarded {
 		if free, _ = g.pick(g.retiring, now); free != nil {
-			how.patient = true
+			how.mayQueue = true
 		}
 	}
 	switch {
-	case free != nil && (how.patient || !free.limiter.crowded(free.active, g.policy.responseTime, now)):
-		*s = seat{group: g}
+	case free != nil && (how.mayQueue || !free.limiter.backlogged(free.active, g.policy, now)):
+		*s = slot{group: g}
 		s.begin(free, now)
 		s.take(now)
 		return accepted, nil
 	case least == nil:
 		return absent, nil
-	case !how.patient:
+	case !how.mayQueue:
 		return full, nil
 	}
 	// Whether queued or refused, it is demand that the CPU controller must see.
-	*s = seat{group: g, since: now, waited: true}
+	*s = slot{group: g, since: now, waited: true}
 	s.begin(least, now)
-	w := g.queue.join(s, g.policy, least.limiter.jammed, now)
+	w := g.queue.join(s, g.policy, least.limiter.probe.stall, now)
 	if w == nil {
 		least.meter.Withdraw(s.ticket, now)
 		return full, nil
@@ -171,19 +155,19 @@ func (g *group) pick(instances []*instance, now time.Time) (free, least *instanc
 	return free, least
 }
 
-// dispatch seats waiters while there is room, and sends them all away if there
+// dispatch admits waiters while there is room, and hands them all back if there
 // is no instance left.
 func (g *group) dispatch(now time.Time) {
 	for g.queue.len() > 0 {
 		free, least := g.pick(g.serving, now)
 		if free == nil && least != nil {
-			if !least.limiter.jammed {
+			if !least.limiter.probe.stall {
 				g.shed(now)
 			}
 			return
 		}
 		w := g.queue.pop(now)
-		s := w.seat
+		s := w.slot
 		s.instance.queued--
 		if s.instance != free {
 			s.instance.meter.Withdraw(s.ticket, now)
@@ -200,18 +184,18 @@ func (g *group) dispatch(now time.Time) {
 	}
 }
 
-// shed refuses the waiters that were let in before the queue's speed was known,
-// or before it fell, and that have no hope now.
+// shed refuses the waiters that would now wait too long. They were let in before the
+// service rate was known, or before it fell.
 func (g *group) shed(now time.Time) {
-	for w := g.queue.hopeless(g.policy, now); w != nil; w = g.queue.hopeless(g.policy, now) {
-		w.seat.unqueue(now)
+	for w := g.queue.evict(g.policy, now); w != nil; w = g.queue.evict(g.policy, now) {
+		w.slot.unqueue(now)
 		w.result <- full
 	}
 }
 
-// await ends a wait in the queue.
+// await blocks until the waiter has a slot, is refused, or gives up.
 func (g *group) await(ctx context.Context, w *waiter) outcome {
-	limit := time.NewTimer(w.limit)
+	limit := time.NewTimer(w.timeout)
 	defer limit.Stop()
 	select {
 	case result := <-w.result:
@@ -223,90 +207,15 @@ func (g *group) await(ctx context.Context, w *waiter) outcome {
 	}
 }
 
-// giveUp returns why, unless the wait has just ended otherwise.
+// giveUp takes a waiter out of the queue and returns why. If its wait has just ended, it
+// returns that outcome instead.
 func (g *group) giveUp(w *waiter, why outcome, now time.Time) outcome {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.dispatch(now) // a limit may have lapsed with nobody to notice
+	g.dispatch(now) // a limit may have expired since the last request
 	if !g.queue.leave(w, now) {
 		return <-w.result
 	}
-	w.seat.unqueue(now)
+	w.slot.unqueue(now)
 	return why
-}
-
-// begin has an instance's meter count the request.
-func (s *seat) begin(in *instance, at time.Time) {
-	s.instance, s.ticket = in, in.meter.Begin(at)
-}
-
-func (s *seat) unqueue(now time.Time) {
-	s.instance.queued--
-	s.instance.meter.Withdraw(s.ticket, now)
-}
-
-func (s *seat) take(now time.Time) {
-	s.instance.active++
-	s.since, s.crowd = now, s.instance.active
-	s.instance.limiter.admit(s.crowd, now)
-}
-
-// streaming takes the request out of the instance's timings.
-func (s *seat) streaming(now time.Time) {
-	s.group.mu.Lock()
-	defer s.group.mu.Unlock()
-	if !s.stream {
-		s.stream, s.ticket = true, s.instance.meter.Stream(s.ticket, now)
-		s.instance.active--
-		s.instance.streams++
-		s.group.dispatch(now)
-	}
-}
-
-// finish gives up a seat whose request the instance has worked on. If cut is
-// set, it would have taken longer.
-func (s *seat) finish(cut bool, now time.Time) {
-	g, in := s.group, s.instance
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if !s.stream {
-		in.limiter.observe(sample{start: s.since, end: now, before: s.crowd, after: in.active, cut: cut}, g.policy.aim)
-	}
-	in.meter.End(s.ticket, now)
-	if cut && s.waited {
-		g.queue.givenUp(now)
-	} else {
-		g.queue.served(now)
-	}
-	s.vacate(now)
-}
-
-// revealLimit notes that the instance said that it has too many requests, so that
-// the next ones queue. With no other request in it, that tells nothing.
-func (s *seat) revealLimit(now time.Time) {
-	g, in := s.group, s.instance
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if others := in.active + in.streams - 1; others > 0 {
-		in.revealed, in.revealedAt = others, now
-	}
-}
-
-// withdraw gives up a seat whose request the instance did not take.
-func (s *seat) withdraw(now time.Time) {
-	g, in := s.group, s.instance
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	in.meter.Withdraw(s.ticket, now)
-	s.vacate(now)
-}
-
-func (s *seat) vacate(now time.Time) {
-	if s.stream {
-		s.instance.streams--
-	} else {
-		s.instance.active--
-	}
-	s.instance = nil
-	s.group.dispatch(now)
 }

@@ -16,16 +16,6 @@ import (
 // Prefix starts the path of every invocation.
 const Prefix = "/function/"
 
-const (
-	// maxRepeats bounds how often a safe request is sent again after it may have
-	// run, since it may be what kills the instances.
-	maxRepeats = 2
-	// maxSpills bounds the peers that one request asks for room.
-	maxSpills = 2
-	// maxLag bounds the wait for a table to catch up with the provider.
-	maxLag = 10 * time.Second
-)
-
 // call is one invocation at one node.
 type call struct {
 	router *Router
@@ -42,10 +32,10 @@ type call struct {
 	entry      entry
 
 	hop   hop
-	seat  seat
+	slot  slot
 	reply *proxy.Reply
-	// passed are the targets that could not take it.
-	passed    []*target
+	// tried are the targets that could not take it.
+	tried     []*target
 	repeats   int
 	waitUntil time.Time
 	record
@@ -158,28 +148,29 @@ func (c *call) timeout() time.Duration { return cmp.Or(c.route.Timeout, c.router
 // dispatch offers the request to its planned target, and then to whichever
 // others it must. It returns absent only when there is none left.
 func (c *call) dispatch() outcome {
-	c.passed = c.passed[:0]
+	c.tried = c.tried[:0]
 	var home hop
 	if len(c.route.planned) > 0 {
 		home = c.route.choose()
 	}
 	for {
-		if home.target == nil || !home.alive(c.now) || slices.Contains(c.passed, home.target) {
+		if home.target == nil || !home.alive(c.now) || slices.Contains(c.tried, home.target) {
 			if home = c.nearest(func(hop) bool { return true }); home.target == nil {
 				return absent
 			}
 		}
-		c.passed = append(c.passed, home.target)
+		c.tried = append(c.tried, home.target)
 		if result := c.offer(home); result != absent || !c.x.Rewind() {
 			return result
 		}
 	}
 }
 
-// offer tries for a free seat at home, then for one nearby, and then queues.
+// offer tries for a free slot at the chosen target, then at those nearby, and then
+// queues at the chosen one.
 func (c *call) offer(home hop) outcome {
-	// A peer is given the choice only if it can hand the request back, and there
-	// is somewhere else to take it.
+	// A peer may hand the request back only if it can be sent again, and there is
+	// somewhere else to send it.
 	if home.peer != nil && (!c.whole || c.spare().target == nil) {
 		return c.send(home, true)
 	}
@@ -193,7 +184,7 @@ func (c *call) offer(home hop) outcome {
 		if spare.target == nil {
 			break
 		}
-		c.passed = append(c.passed, spare.target)
+		c.tried = append(c.tried, spare.target)
 		if result := c.send(spare, false); result != full && result != absent {
 			c.route.counters.spilled.Add(1)
 			return result
@@ -208,7 +199,8 @@ func (c *call) offer(home hop) outcome {
 	return c.send(home, true)
 }
 
-// spare returns the nearest target that may have room, within φ.
+// spare returns the nearest target that may have room, within the function's
+// maximum network delay.
 func (c *call) spare() hop {
 	return c.nearest(func(h hop) bool {
 		return h.delay() <= c.route.MaxNetworkDelay && !h.full.holds(c.now) && (h.peer == nil || c.whole)
@@ -220,19 +212,19 @@ func (c *call) nearest(suits func(hop) bool) hop {
 	var best hop
 	for _, h := range c.route.hops {
 		if (best.target == nil || h.delay() < best.delay()) &&
-			h.alive(c.now) && !slices.Contains(c.passed, h.target) && suits(h) {
+			h.alive(c.now) && !slices.Contains(c.tried, h.target) && suits(h) {
 			best = h
 		}
 	}
 	return best
 }
 
-func (c *call) send(h hop, patient bool) (result outcome) {
+func (c *call) send(h hop, mayQueue bool) (result outcome) {
 	c.hop = h
 	if h.peer == nil {
-		result = c.sendHere(h.group, plea{patient: patient})
+		result = c.sendHere(h.group, admission{mayQueue: mayQueue})
 	} else {
-		result = c.forward(h, patient)
+		result = c.forward(h, mayQueue)
 	}
 	if result != full && result != absent {
 		h.sent.Add(1)
@@ -246,8 +238,7 @@ func (c *call) mayRepeat() bool {
 		return false
 	}
 	c.route.counters.retried.Add(1)
-	// A dying process takes a moment to close its listener too.
-	c.sleep(time.Duration(c.repeats)*20*time.Millisecond, nil)
+	c.sleep(time.Duration(c.repeats)*repeatDelay, nil)
 	t, _ := c.router.table.Get()
 	c.route = cmp.Or(t.byName[c.route.name], c.route)
 	return c.x.Err() == nil
@@ -293,7 +284,7 @@ func (c *call) wait(changed <-chan struct{}) {
 	began, limit := c.now, c.waitUntil.Sub(c.now)
 	if len(c.route.hops) > 0 {
 		// A target that was down may be back with no change to the table.
-		c.sleep(min(limit, absentPause), changed)
+		c.sleep(min(limit, absentBackoff), changed)
 		return
 	}
 	c.sleep(limit, changed)
@@ -316,7 +307,7 @@ func (c *call) sleep(limit time.Duration, wake <-chan struct{}) {
 // alert tells the controller of an overload, a few times a second at most.
 func (c *call) alert() {
 	if alerted := &c.route.counters.alerted; !alerted.holds(c.now) {
-		alerted.start(c.now, 500*time.Millisecond)
+		alerted.start(c.now, alertInterval)
 		c.router.config.Urgent()
 	}
 }
@@ -334,12 +325,12 @@ func (c *call) cutShort(err error) {
 	}
 }
 
-// leave gives up the seat, if the request has one, and reads the clock.
+// leave gives up the slot, if the request has one, and reads the clock.
 func (c *call) leave() {
 	c.entry.remove()
 	c.now = time.Now()
-	if c.seat.instance != nil {
-		c.seat.finish(c.failed, c.now)
+	if c.slot.instance != nil {
+		c.slot.finish(c.failed, c.now)
 	}
 }
 
@@ -347,7 +338,7 @@ func (c *call) leave() {
 func (c *call) Streaming() {
 	c.stream = true
 	c.entry.streaming()
-	if c.seat.instance != nil {
-		c.seat.streaming(time.Now())
+	if c.slot.instance != nil {
+		c.slot.streaming(time.Now())
 	}
 }

@@ -9,20 +9,20 @@ import (
 )
 
 // sendHere gets a reply from one of a group's instances. If one does not take
-// the request, it tries the others. On acceptance the call holds a seat.
-func (c *call) sendHere(g *group, how plea) outcome {
+// the request, it tries the others. On acceptance the call holds a slot.
+func (c *call) sendHere(g *group, how admission) outcome {
 	for {
-		if result := c.takeSeat(g, how); result != accepted {
+		if result := c.takeSlot(g, how); result != accepted {
 			return result
 		}
-		in := c.seat.instance
+		in := c.slot.instance
 		c.x.Target = c.rest
 		c.x.SetDeadline(c.now.Add(c.timeout()))
 		reply, err := c.x.Send(in.pool, c)
-		result := judge(in, reply, err)
+		result := classify(in, reply, err)
 		if result == accepted {
 			if claimsLimit(reply) {
-				c.seat.revealLimit(time.Now())
+				c.slot.inferLimit(time.Now())
 			}
 			reply.Header.Remove(forged)
 			c.reply = reply
@@ -34,15 +34,15 @@ func (c *call) sendHere(g *group, how plea) outcome {
 		switch {
 		case c.x.Err() != nil:
 			c.mayHaveRun = c.mayHaveRun || result == broken
-			c.seat.finish(true, c.now)
+			c.slot.finish(true, c.now)
 			return aborted
 		case result == broken:
-			c.seat.finish(true, c.now)
+			c.slot.finish(true, c.now)
 			return broken
-		case result == absent && in.down.start(c.now, downPause):
+		case result == absent && in.down.start(c.now, downBackoff):
 			c.router.config.Log.Warn("instance takes no connections; routing around it", "instance", in.id, "node", c.router.config.Node)
 		}
-		c.seat.withdraw(c.now)
+		c.slot.withdraw(c.now)
 		c.route.counters.retried.Add(1)
 		if !c.x.Rewind() {
 			return absent
@@ -50,22 +50,22 @@ func (c *call) sendHere(g *group, how plea) outcome {
 	}
 }
 
-func (c *call) takeSeat(g *group, how plea) outcome {
-	result, waiter := g.enter(&c.seat, how, c.now)
+func (c *call) takeSlot(g *group, how admission) outcome {
+	result, waiter := g.enter(&c.slot, how, c.now)
 	if waiter != nil {
 		result = g.await(c.x.Context(), waiter)
 		c.now = time.Now()
 	}
 	if result != accepted {
-		c.seat = seat{}
+		c.slot = slot{}
 	}
 	return result
 }
 
-// judge tells what became of a request that was sent to an instance. Nothing
+// classify tells what became of a request that was sent to an instance. Nothing
 // that a function can write counts as proof that it did not run. A sidecar's
-// word does, since it removes the platform's headers from the function's replies.
-func judge(in *instance, reply *proxy.Reply, err error) outcome {
+// header does, since it removes the platform's headers from the function's replies.
+func classify(in *instance, reply *proxy.Reply, err error) outcome {
 	switch {
 	case errors.Is(err, proxy.ErrUnsent):
 		return absent

@@ -42,7 +42,7 @@ func TestThroughputHoldsAtThreeTimesCapacity(t *testing.T) {
 	} {
 		eachSeed(t, name, func(t *testing.T, seed uint64) {
 			s, capacity := simulate(c.responseTime, c.cores, seed), c.cores/c.work.cpu.Seconds()
-			s.patience = cmp.Or(c.clientsWait, s.patience)
+			s.clientTimeout = cmp.Or(c.clientsWait, s.clientTimeout)
 			s.run(c.warm, capacity/3, c.work)
 			onset, lasting := s.run(30*second, 3*capacity, c.work), s.run(20*second, 3*capacity, c.work)
 			first, then := float64(len(onset.served))/30/capacity, float64(len(lasting.served))/20/capacity

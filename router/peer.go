@@ -11,44 +11,32 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	peerDialTimeout = 3 * time.Second
-	// silenceGrace is how long a request that cannot be repeated waits for a silent
-	// peer, which may only have stalled.
-	silenceGrace = 5 * time.Second
-	// These are how long a target is left alone after it could not be reached, had
-	// no instance, or had no room. Then the next request finds out again.
-	downPause   = 250 * time.Millisecond
-	absentPause = 100 * time.Millisecond
-	fullPause   = 50 * time.Millisecond
-)
-
 // peer is another node of the community.
 type peer struct {
 	addr string
 	pool *proxy.Pool
 	// delay is the round trip, or [model.AnyDelay] while unknown.
 	delay atomic.Int64
-	// silent is the prober's verdict, and down follows a failure to connect.
+	// silent is set while it answers no probes, and down after a failure to connect.
 	silent atomic.Bool
-	down   pause
+	down   backoff
 	name   string
-	// cutoff runs while the peer is silent. The router's lock guards it.
+	// cutoff ends the requests to a peer that stays silent. The router's lock guards it.
 	cutoff *time.Timer
 }
 
-// pause is a moment before which something is not to be tried.
-type pause struct{ until atomic.Pointer[time.Time] }
+// backoff holds the moment before which something is not to be tried again.
+type backoff struct{ until atomic.Pointer[time.Time] }
 
-// start reports whether this is news: there was no pause in the last while.
-func (p *pause) start(now time.Time, length time.Duration) (news bool) {
+// start begins a back-off, and reports whether it is the first of an outage.
+func (b *backoff) start(now time.Time, length time.Duration) (first bool) {
 	until := now.Add(length)
-	before := p.until.Swap(&until)
-	return before == nil || now.Sub(*before) > 10*time.Second
+	before := b.until.Swap(&until)
+	return before == nil || now.Sub(*before) > outageGap
 }
 
-func (p *pause) holds(now time.Time) bool {
-	until := p.until.Load()
+func (b *backoff) holds(now time.Time) bool {
+	until := b.until.Load()
 	return until != nil && now.Before(*until)
 }
 
@@ -103,7 +91,8 @@ func (h hop) delay() time.Duration {
 	return time.Duration(h.peer.delay.Load())
 }
 
-// alive reports whether the hop is worth a try. A group is its own judge.
+// alive reports whether the hop is worth a try. A local group always is, since it
+// skips its own instances that are down.
 func (h hop) alive(now time.Time) bool {
 	return h.peer == nil || !h.peer.silent.Load() && !h.peer.down.holds(now) && !h.absent.holds(now)
 }

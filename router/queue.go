@@ -5,109 +5,105 @@ import (
 	"time"
 )
 
-const (
-	// maxQueue bounds one group's queue, and the requests that wait for one
-	// function to start.
-	maxQueue = 4096
-	// An overload is lasting once its signs have kept coming, with no gap of
-	// calmAfter, for longer than the CPU controller needs to answer them.
-	lastingAfter = 6 * time.Second
-	calmAfter    = 1500 * time.Millisecond
-	// minServed is how many completions it takes to tell a queue's speed.
-	minServed = 4
-)
-
-// queue holds the requests that wait for a seat.
+// queue holds the requests that wait for a slot.
 //
-// It refuses on arrival, by the wait that it predicts from its own speed, so a
-// refusal is quick and a burst that will be served in time is let in. It is
-// first in, first out, except while clients are giving up: those at the front
-// are then about to leave too, and serving them would waste the instance.
+// It refuses on arrival, by the wait that it predicts from its service rate. So a refusal
+// is quick, and a burst that will be served in time is let in. Like CoDel, it allows a
+// long wait in a burst and only a short one in a sustained overload.
+//
+// It is first in, first out, except while clients are giving up (adaptive LIFO). Those
+// at the front are then about to leave too, and serving them would waste the instance.
 type queue struct {
 	waiters list.List
 
-	// completions were seen between measuredFrom and now, with the queue in use.
+	// completions ÷ the time since measuredFrom is the service rate.
 	completions  float64
 	measuredFrom time.Time
 	lastUsed     time.Time
 
-	longest                  int
-	strainedFrom, lastStrain time.Time
-	lastGivenUp              time.Time
+	// longest is the greatest length since the queue was last idle.
+	longest int
+	// These bound the latest period of congestion.
+	congestedFrom, lastCongested time.Time
+	// lastGivenUp is when a request's turn last came too late for it.
+	lastGivenUp time.Time
 }
 
 type waiter struct {
-	seat   *seat
+	slot   *slot
 	result chan outcome
-	// limit ends a wait that has outlasted the prediction by far.
-	limit time.Duration
-	place *list.Element
+	// timeout ends a wait that is far longer than was predicted.
+	timeout time.Duration
+	place   *list.Element
 }
 
 func (q *queue) len() int { return q.waiters.Len() }
 
-// join returns nil if the request is refused. With lenient, the queue's speed
-// may be about to leap, and is no ground for that.
-func (q *queue) join(s *seat, p policy, lenient bool, now time.Time) *waiter {
-	if q.len() == 0 && now.Sub(q.lastUsed) > calmAfter {
+// idle reports whether the queue has been out of use for so long that its rate is stale.
+func (q *queue) idle(now time.Time) bool { return q.len() == 0 && now.Sub(q.lastUsed) > calmAfter }
+
+// join returns nil if the request is refused. While probing, the limiter may be about to
+// lift its limit, so a long predicted wait is no reason to refuse.
+func (q *queue) join(s *slot, p policy, probing bool, now time.Time) *waiter {
+	if q.idle(now) {
 		q.completions, q.measuredFrom, q.longest = 0, now, 0
 	}
 	q.lastUsed = now
 	wait := q.predict(now)
-	if q.len() >= maxQueue || q.len() > 0 && wait > q.patience(p, now) && !lenient && !q.reversed(now) {
-		q.strain(now)
+	if q.len() >= maxQueue || q.len() > 0 && wait > q.allowedWait(p, now) && !probing && !q.lifo(now) {
+		q.noteCongestion(now)
 		return nil
 	}
 	if q.len() >= q.longest {
-		if q.longest = q.len() + 1; wait > p.patience/8 {
-			q.strain(now)
+		if q.longest = q.len() + 1; wait > scale(p.maxWait, congestedShare) {
+			q.noteCongestion(now)
 		}
 	}
-	w := &waiter{seat: s, result: make(chan outcome, 1), limit: 2 * p.patience}
+	w := &waiter{slot: s, result: make(chan outcome, 1), timeout: expiryFactor * p.maxWait}
 	w.place = q.waiters.PushBack(w)
 	return w
 }
 
-// patience returns the longest wait that is worth queueing for at present.
-func (q *queue) patience(p policy, now time.Time) time.Duration {
-	if now.Sub(q.lastStrain) < calmAfter && q.lastStrain.Sub(q.strainedFrom) > lastingAfter {
-		return p.prompt
+// allowedWait returns the longest predicted wait with which a request may join.
+func (q *queue) allowedWait(p policy, now time.Time) time.Duration {
+	if now.Sub(q.lastCongested) < calmAfter && q.lastCongested.Sub(q.congestedFrom) > sustainedAfter {
+		return p.overloadWait
 	}
-	return p.patience
+	return p.maxWait
 }
 
-// reversed reports whether the newest is served first.
-func (q *queue) reversed(now time.Time) bool { return now.Sub(q.lastGivenUp) < calmAfter }
+// lifo reports whether the newest is served first.
+func (q *queue) lifo(now time.Time) bool { return now.Sub(q.lastGivenUp) < calmAfter }
 
 // givenUp notes that a request's turn came too late for it.
 func (q *queue) givenUp(now time.Time) {
 	q.lastGivenUp = now
-	q.strain(now)
+	q.noteCongestion(now)
 }
 
 // predict returns how long a newcomer would wait, or zero if that is unknown.
 func (q *queue) predict(now time.Time) time.Duration {
-	if q.completions < minServed {
+	if q.completions < minCompletions {
 		return 0
 	}
 	return time.Duration(float64(now.Sub(q.measuredFrom)) * float64(q.len()+1) / q.completions)
 }
 
-// hopeless removes and returns the waiter whose turn is last, if that is too
-// far off.
-func (q *queue) hopeless(p policy, now time.Time) *waiter {
+// evict removes and returns the waiter whose turn is last, if its predicted wait is too
+// long. Otherwise it returns nil.
+func (q *queue) evict(p policy, now time.Time) *waiter {
 	if q.len() < 2 {
 		return nil
 	}
 	w := q.waiters.Back().Value.(*waiter)
-	limit := p.patience*3/2 - now.Sub(w.seat.since)
-	if q.reversed(now) {
-		w, limit = q.waiters.Front().Value.(*waiter), q.patience(p, now)
+	limit := scale(p.maxWait, shedFactor) - now.Sub(w.slot.since)
+	if q.lifo(now) {
+		w, limit = q.waiters.Front().Value.(*waiter), q.allowedWait(p, now)
 	}
 	if q.predict(now) <= limit {
 		return nil
 	}
-	q.strain(now)
+	q.noteCongestion(now)
 	q.waiters.Remove(w.place)
 	w.place = nil
 	return w
@@ -115,26 +111,26 @@ func (q *queue) hopeless(p policy, now time.Time) *waiter {
 
 // served notes that an instance of the group has finished a request.
 func (q *queue) served(now time.Time) {
-	if q.len() == 0 && now.Sub(q.lastUsed) > calmAfter {
+	if q.idle(now) {
 		return
 	}
 	q.completions++
-	// Forget half, so that the speed follows a change of CPU within a second or so.
-	if span := now.Sub(q.measuredFrom); span > time.Second && q.completions >= 4*minServed {
+	if span := now.Sub(q.measuredFrom); span > rateMemory && q.completions >= rateCompletions {
 		q.completions, q.measuredFrom = q.completions/2, now.Add(-span/2)
 	}
 }
 
-func (q *queue) strain(now time.Time) {
-	if now.Sub(q.lastStrain) >= calmAfter {
-		q.strainedFrom = now
+func (q *queue) noteCongestion(now time.Time) {
+	if now.Sub(q.lastCongested) >= calmAfter {
+		q.congestedFrom = now
 	}
-	q.lastStrain = now
+	q.lastCongested = now
 }
 
+// pop removes and returns the waiter whose turn it is.
 func (q *queue) pop(now time.Time) *waiter {
 	place := q.waiters.Front()
-	if q.reversed(now) {
+	if q.lifo(now) {
 		place = q.waiters.Back()
 	}
 	w := q.waiters.Remove(place).(*waiter)
@@ -142,7 +138,7 @@ func (q *queue) pop(now time.Time) *waiter {
 	return w
 }
 
-// leave reports false if the waiter has just been popped.
+// leave removes a waiter that gives up. It reports false if that has just been removed.
 func (q *queue) leave(w *waiter, now time.Time) bool {
 	if w.place == nil {
 		return false
@@ -153,3 +149,5 @@ func (q *queue) leave(w *waiter, now time.Time) bool {
 	q.waiters.Remove(w.place)
 	return true
 }
+
+func scale(d time.Duration, factor float64) time.Duration { return time.Duration(float64(d) * factor) }

@@ -7,12 +7,8 @@ import (
 	"time"
 )
 
-const (
-	// settlePoll is how often a shutdown looks at the calls under way.
-	settlePoll = 5 * time.Millisecond
-	// gracePeriodKey is the annotation that states a function's grace period.
-	gracePeriodKey = "neptune.grace-period"
-)
+// gracePeriodKey is the annotation that states a function's grace period.
+const gracePeriodKey = "neptune.grace-period"
 
 // Settle is for a shutdown. It returns once the calls that are under way now have
 // ended, event streams and tunnels aside. The router goes on serving.

@@ -20,10 +20,10 @@ type simulation struct {
 	cores  float64
 	// neighbour takes whatever the group turns down at once.
 	neighbour bool
-	// patience is how long clients wait.
-	patience time.Duration
+	// clientTimeout is how long clients wait.
+	clientTimeout time.Duration
 
-	queued, seated []*request
+	queued, active []*request
 	computing      int
 }
 
@@ -33,7 +33,7 @@ type work struct{ cpu, wait time.Duration }
 type request struct {
 	work
 	arrived time.Duration
-	seat    seat
+	slot    slot
 	waiter  *waiter
 }
 
@@ -44,7 +44,7 @@ type tally struct {
 }
 
 func simulate(responseTime time.Duration, cores float64, seed uint64) *simulation {
-	s := &simulation{random: rand.New(rand.NewPCG(seed, 0)), patience: time.Hour, cores: cores}
+	s := &simulation{random: rand.New(rand.NewPCG(seed, 0)), clientTimeout: time.Hour, cores: cores}
 	f := &model.Function{Settings: model.Settings{ResponseTime: responseTime, SetPoint: responseTime / 2}}
 	s.group.update(members{serving: []*instance{{meter: new(meter.Meter)}}}, newPolicy(f, time.Minute))
 	return s
@@ -58,12 +58,12 @@ func (s *simulation) run(length time.Duration, rate float64, w work) (t tally) {
 			s.arrive(w, &t)
 		}
 		// Going through the queue at every tick would take most of the time.
-		if s.group.serving[0].active > len(s.seated) || s.clock%(20*tick) == 0 {
+		if s.group.serving[0].active > len(s.active) || s.clock%(20*tick) == 0 {
 			s.queued = slices.DeleteFunc(s.queued, func(r *request) bool { return s.wait(r, &t) })
 		}
 		slice := time.Duration(float64(tick) * min(s.cores/float64(max(s.computing, 1)), 1))
 		s.computing = 0
-		s.seated = slices.DeleteFunc(s.seated, func(r *request) bool { return s.advance(r, slice, &t) })
+		s.active = slices.DeleteFunc(s.active, func(r *request) bool { return s.advance(r, slice, &t) })
 	}
 	slices.Sort(t.served)
 	slices.Sort(t.refused)
@@ -76,13 +76,13 @@ func (s *simulation) arrive(w work, t *tally) {
 	size := 0.75 + s.random.Float64()/2
 	r := &request{work: work{time.Duration(size * float64(w.cpu)), time.Duration(size * float64(w.wait))}, arrived: s.clock}
 	var result outcome
-	switch result, r.waiter = s.group.enter(&r.seat, plea{patient: !s.neighbour}, s.now()); {
+	switch result, r.waiter = s.group.enter(&r.slot, admission{mayQueue: !s.neighbour}, s.now()); {
 	case r.waiter != nil:
 		t.admitted++
 		s.queued = append(s.queued, r)
 	case result == accepted:
 		t.admitted++
-		s.seated = append(s.seated, r)
+		s.active = append(s.active, r)
 	case s.neighbour:
 		t.spilled++
 	default:
@@ -93,22 +93,22 @@ func (s *simulation) arrive(w work, t *tally) {
 // wait reports whether a request has left the queue.
 func (s *simulation) wait(r *request, t *tally) bool {
 	age := s.clock - r.arrived
-	if len(r.waiter.result) == 0 && age < r.waiter.limit && age < s.patience {
+	if len(r.waiter.result) == 0 && age < r.waiter.timeout && age < s.clientTimeout {
 		return false
 	}
 	if s.group.giveUp(r.waiter, full, s.now()) == accepted {
-		s.seated = append(s.seated, r)
+		s.active = append(s.active, r)
 	} else {
 		t.refused = append(t.refused, age)
 	}
 	return true
 }
 
-// advance reports whether a seated request is over.
+// advance reports whether a active request is over.
 func (s *simulation) advance(r *request, slice time.Duration, t *tally) bool {
 	switch age := s.clock - r.arrived; {
-	case age >= s.patience:
-		r.seat.finish(true, s.now())
+	case age >= s.clientTimeout:
+		r.slot.finish(true, s.now())
 		return true
 	case r.cpu > slice:
 		r.cpu -= slice
@@ -116,7 +116,7 @@ func (s *simulation) advance(r *request, slice time.Duration, t *tally) bool {
 	case r.wait > 0:
 		r.cpu, r.wait = 0, r.wait-tick
 	default:
-		r.seat.finish(false, s.now())
+		r.slot.finish(false, s.now())
 		t.served = append(t.served, age)
 		return true
 	}

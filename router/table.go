@@ -55,7 +55,7 @@ type target struct {
 	model.Target
 	sent atomic.Uint64
 	// A peer has said that it has no instance, or no room.
-	absent, full pause
+	absent, full backoff
 }
 
 // hop is the way to a target: a group of instances here, or else a peer.

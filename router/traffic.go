@@ -26,7 +26,7 @@ type counters struct {
 	retried, spilled   atomic.Uint64
 	network, coldWait  atomic.Int64
 	waiting            atomic.Int64
-	alerted            pause
+	alerted            backoff
 	// statuses heads a list that only grows.
 	statuses atomic.Pointer[statusCounters]
 }
