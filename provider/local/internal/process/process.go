@@ -156,7 +156,7 @@ func (p *process) Exit() task.Exit         { return p.exit }
 // setCeiling limits a process whose CPU is shared to its function's upper bound.
 func (p *process) setCeiling() error {
 	ceiling := p.spec.Function.CPUMax
-	if p.runtime.noCPU != nil || !p.spec.Node.SharedCPU || ceiling == 0 {
+	if !p.runtime.controlsCPU() || !p.spec.Node.SharedCPU || ceiling == 0 {
 		return nil
 	}
 	if err := p.group.SetQuota(ceiling, p.runtime.period); err != nil {
@@ -167,7 +167,7 @@ func (p *process) setCeiling() error {
 
 func (p *process) Resize(_ context.Context, cpu model.Millicores) error {
 	switch {
-	case p.runtime.noCPU != nil:
+	case !p.runtime.controlsCPU():
 	case p.spec.Node.SharedCPU:
 		if err := p.group.SetWeight(cpu); err != nil {
 			return fmt.Errorf("set the CPU weight to %d: %w", cpu, err)

@@ -63,15 +63,17 @@ func Open(config Config) *Runtime {
 	return r
 }
 
+func (r *Runtime) controlsCPU() bool { return r.noCPU == nil }
+
 // createGroup makes an instance's cgroup, inside that of its node.
 func (r *Runtime) createGroup(spec task.Spec) (cgroup.Group, error) {
 	// The prefix keeps a node's name from being that of a control file.
 	name := "node-" + spec.Node.Name
 	node, err := r.root.Create(name)
-	if err == nil && r.noCPU == nil {
+	if err == nil && r.controlsCPU() {
 		err = node.SetWeight(cgroup.WeightOf(spec.Node.CPU))
 	}
-	if err == nil && r.noCPU == nil && spec.NodeLimit > 0 {
+	if err == nil && r.controlsCPU() && spec.NodeLimit > 0 {
 		err = node.SetQuota(spec.NodeLimit, r.period)
 	}
 	if err != nil {
