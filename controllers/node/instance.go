@@ -169,12 +169,15 @@ func (m *Manager) propose(ctx context.Context, in *instance, o sidecar.Observati
 }
 
 // reservation is the CPU that the instance is sure to get now. A quota counts once the
-// Runtime has put it in force.
+// Runtime has put it in force, and a weight unless a rise in it has stalled.
 func (in *instance) reservation() model.Millicores {
-	if in.goal.SharedCPU {
-		return in.granted
+	switch {
+	case !in.goal.SharedCPU:
+		return in.inForce
+	case in.late && in.inForce < in.size:
+		return min(in.granted, in.inForce)
 	}
-	return in.inForce
+	return in.granted
 }
 
 func (in *instance) report() model.InstanceReport {

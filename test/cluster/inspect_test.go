@@ -64,7 +64,7 @@ func TestTheCLIAndTheDashboardShowTheCluster(t *testing.T) {
 	loads.finish(t)
 }
 
-func TestAPodThatCannotBeResizedShowsTheLimitItStartedWith(t *testing.T) {
+func TestAPodThatCannotBeResizedShowsWhatItStartedWith(t *testing.T) {
 	c := shared(t)
 	spec := c.workload("unresized", "neptune.cpu-min=200m", "neptune.cpu-max=200m", onePod)
 	spec.Namespace = fmt.Sprint("unresized-", time.Now().Unix())
@@ -73,8 +73,9 @@ func TestAPodThatCannotBeResizedShowsTheLimitItStartedWith(t *testing.T) {
   {apiVersion: v1, kind: Namespace, metadata: {name: %[1]s, annotations: {openfaas: "1"}}},
   {apiVersion: v1, kind: ResourceQuota, metadata: {name: cpu, namespace: %[1]s}, spec: {hard: {requests.cpu: 20m}}}]}`, spec.Namespace))
 	f := c.deploy(t, spec)
-	c.Await(t, "its status has the limit, and says why there is no grant", func(status insight.Status) error {
-		if all := status.Function(f.ID()).Instances; len(all) != 1 || all[0].CPUMillis != 200 || !strings.Contains(all[0].Stalled, "exceeded quota") {
+	c.Await(t, "its status has that request, and says why there is no grant", func(status insight.Status) error {
+		if all := status.Function(f.ID()).Instances; len(all) != 1 || all[0].CPUMillis != 9 || all[0].LimitMillis != 200 ||
+			!strings.Contains(all[0].Stalled, "exceeded quota") {
 			return fmt.Errorf("it has %+v", all)
 		}
 		return nil

@@ -140,13 +140,12 @@ func TestRefusedResizeIsReportedAndTriedAgain(t *testing.T) {
 			if len(instances) != 1 || !accept(instances[0]) {
 				return fmt.Errorf("the status has %+v", instances)
 			}
-			return checkQuota(t, f, func(quota model.Millicores) bool { return quota == instances[0].CPUMillis })
+			return nil
 		})
 	}
-	// Until then a pod runs under the limit that it was created with, which is no grant.
-	awaitInstance("the first grant is in force", func(i insight.Instance) bool { return i.CPUMillis > 0 })
+	awaitInstance("it has a reservation", func(i insight.Instance) bool { return i.CPUMillis > 0 })
 
-	// No limit may be more than its request, which rules out every resize of the platform's.
+	// A pod must have a limit, equal to its request, which rules out every resize of the platform's.
 	ranges := c.Kube.CoreV1().LimitRanges(spec.Namespace)
 	_, err := ranges.Create(t.Context(), &corev1.LimitRange{
 		ObjectMeta: metav1.ObjectMeta{Name: "no-bursts"},
@@ -155,11 +154,14 @@ func TestRefusedResizeIsReportedAndTriedAgain(t *testing.T) {
 		}}},
 	}, metav1.CreateOptions{})
 	must(t, err)
-	loads := c.load(t, f.ID()+"?cpu=2ms", 5, site.N1)
+	loads := c.load(t, f.ID()+"?cpu=4ms", 10, site.N1)
 	awaitInstance("the refusal is reported, with the CPU that is in force", func(i insight.Instance) bool {
-		return strings.Contains(i.Stalled, "forbidden")
+		return strings.Contains(i.Stalled, "forbidden") && i.CPUMillis < i.GrantedMillis
 	})
 	must(t, ranges.Delete(t.Context(), "no-bursts", metav1.DeleteOptions{}))
 	awaitInstance("the grant is in force", func(i insight.Instance) bool { return i.Stalled == "" && i.CPUMillis == i.GrantedMillis })
+	testbed.Eventually(t, "the pod has grown", func() error {
+		return c.checkRequest(t, f, func(request model.Millicores) bool { return request > 10 })
+	})
 	loads.finish(t)
 }
