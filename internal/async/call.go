@@ -63,7 +63,7 @@ func (l *lane) call(ctx context.Context, r record, attempt int, vacate func()) v
 	metrics := l.session.queue.metrics
 	switch {
 	case !ok:
-		return verdict{again: true}
+		return verdict{again: true, unrun: res.unrun()}
 	case attempt < policy.Attempts && slices.Contains(policy.Codes, res.status):
 		metrics.count(retried)
 		l.session.queue.spool.remove(res.file)
@@ -86,7 +86,7 @@ func (l *lane) call(ctx context.Context, r record, attempt int, vacate func()) v
 func (l *lane) insist(ctx context.Context, r record) (result, bool) {
 	timing, began := l.session.queue.config.timing, time.Now()
 	for try := 1; ; try++ {
-		res := l.invoke(ctx, r)
+		res := l.offer(ctx, r)
 		switch {
 		case res.cut, res.unrun() && l.session.taking.Err() != nil:
 			return res, false
@@ -96,6 +96,21 @@ func (l *lane) insist(ctx context.Context, r record) (result, bool) {
 			return res, false
 		}
 	}
+}
+
+// offer sends the call to the gateway once. One that a stop withdraws ends as if
+// the gateway had turned it away.
+func (l *lane) offer(ctx context.Context, r record) result {
+	ctx, release := l.withdrawable(ctx)
+	res := l.invoke(ctx, r)
+	if res.cut && errors.Is(context.Cause(ctx), errWithdrawn) {
+		return ownResult(http.StatusServiceUnavailable, errWithdrawn)
+	}
+	// A reply that is still being read needs the context. It ends with the record's.
+	if res.rest == nil {
+		release()
+	}
+	return res
 }
 
 func (l *lane) retryPolicy(ifMissing model.Retry) model.Retry {

@@ -32,6 +32,8 @@ type lane struct {
 type verdict struct {
 	again bool
 	after time.Duration
+	// unrun is set when the function never saw the call, so no attempt was used.
+	unrun bool
 }
 
 func (l *lane) run(ctx context.Context) {
@@ -100,6 +102,9 @@ func (l *lane) work(message jetstream.Msg, vacate func()) {
 	case errors.Is(context.Cause(ctx), errCancelled):
 		release()
 	case v.again:
+		if v.unrun {
+			l.session.store.ledger.refund(metadata.Sequence.Stream)
+		}
 		release() // first, or the next delivery could find it held
 		_ = message.NakWithDelay(v.after)
 	default:

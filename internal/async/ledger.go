@@ -170,6 +170,15 @@ func (l *ledger) deliver(sequence uint64) standing {
 	return l.records[sequence]
 }
 
+// refund takes back the last delivery of a record.
+func (l *ledger) refund(sequence uint64) {
+	if l != nil {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.note(entryDelivered, sequence, uint32(l.records[sequence].deliveries-1))
+	}
+}
+
 // finished is synced, or after a power cut the record would count as lost.
 func (l *ledger) finished(sequence uint64) {
 	if l == nil {

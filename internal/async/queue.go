@@ -81,9 +81,10 @@ func (q *Queue) Run(ctx context.Context) error {
 	return q.close(stages.Grace(ctx))
 }
 
-// Drain starts no more calls, and waits for those that are running. New ones are
-// still accepted. The gateways are to cut the running calls short when ctx ends;
-// one that outlasts that stays in the queue.
+// Drain starts no more calls, and waits for those that are running. One that is
+// waiting for its function's first ready instance stays in the queue, and new ones
+// are still accepted. The gateways are to cut the running calls short when ctx
+// ends; one that outlasts that stays in the queue too.
 func (q *Queue) Drain(ctx context.Context) {
 	q.mu.Lock()
 	q.draining = true

@@ -28,13 +28,14 @@ type rig struct {
 	stop  func()
 }
 
-// world has the functions f and g, and the given nodes.
+// world has the functions f and g, each with a ready instance, and the given nodes.
 func world(nodes ...string) *model.State {
 	state := &model.State{Functions: map[model.FunctionID]*model.Function{}}
 	for _, name := range []string{"f", "g"} {
 		fn := &model.Function{ID: functionID(name)}
 		fn.Retry = model.Retry{Attempts: 3, Codes: []int{429, 500, 502}, MinWait: 10 * time.Millisecond, MaxWait: time.Second}
 		state.Functions[fn.ID] = fn
+		state.Instances = append(state.Instances, model.Instance{ID: name + "-1", Function: fn.ID, Ready: true})
 	}
 	for _, name := range nodes {
 		state.Nodes = append(state.Nodes, model.Node{Name: name, Ready: true})

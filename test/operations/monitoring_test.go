@@ -60,10 +60,6 @@ func TestEveryMetricAndLabelIsExported(t *testing.T) {
 		}
 		return errors.Join(errs...)
 	})
-	// A stop would wait for its calls.
-	if err := edge.SDK().DeleteFunction(t.Context(), "slow", "openfaas-fn"); err != nil {
-		t.Fatal(err)
-	}
 
 	for _, mistake := range []query{
 		{expr: `sum(rate(gateway_function_invocations_total[5m]))`},

@@ -78,6 +78,26 @@ func TestASecondSignalHurriesAndRunsNoLastAttemptAgain(t *testing.T) {
 	byStatus[http.StatusOK].Want(t, http.StatusOK, "retried")
 }
 
+// The grace period is far longer than the test waits for the stop.
+func TestAStopLeavesACallThatHasNotBegunInTheQueue(t *testing.T) {
+	t.Parallel()
+	p, edge := conformance.Processes(t, "")
+	inbox := p.Inbox(t)
+	f := p.Create(t, p.Spec("f", "start_delay=1h", "neptune.timeout=1h"))
+	f.Queue(t, "/cat", "kept", inbox.Header).Want(t, http.StatusAccepted)
+	testbed.Eventually(t, "the call waits at the gateway", func() error {
+		return testbed.MatchAll(p.Manage(t, http.MethodGet, "/metrics", "").Body, `neptune_requests_waiting\{.*\} 1\n`)
+	})
+	must(t, edge.Stop())
+
+	edge.Restart(t)
+	f.Client = edge.Client
+	f.Update(t, "start_delay=0s")
+	if before := inbox.Next(t).Want(t, http.StatusOK, "kept").Header.Get("X-Retry"); before != "0" {
+		t.Errorf("%s attempts were used before the function first saw the call", before)
+	}
+}
+
 // The test holds the port, and passes it on as a socket unit does.
 func TestARestartOnASocketFromSystemdRefusesNothing(t *testing.T) {
 	t.Parallel()
