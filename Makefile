@@ -7,7 +7,7 @@ LDFLAGS := -X $(STAMP).release=$(VERSION) -X $(STAMP).commit=$(COMMIT)
 export C_INCLUDE_PATH := /usr/include/lpsolve
 TAGS = $$(test -e $(C_INCLUDE_PATH)/lp_lib.h && echo lpsolve)
 
-.PHONY: build run test test-docker test-cluster lint bench dist packages clean
+.PHONY: build run test test-compat apidiff test-docker test-cluster lint bench dist packages clean
 
 build: packages
 	go build -tags "$(TAGS)" -ldflags "$(LDFLAGS)" -o bin/ ./cmd/...
@@ -21,6 +21,14 @@ test: build
 	go test -race -vet off -ldflags -w -tags "$(TAGS)" $$(go list ./... | grep -v /test/)
 	NEPTUNE_BINARY=$(CURDIR)/bin/neptune go test -race -vet off -ldflags -w -tags "$(TAGS)" -count 1 -p 1 -parallel 8 ./test/...
 
+# These two compare with the released commit, so they need the repository's history.
+apidiff:
+	scripts/apidiff
+
+test-compat: build
+	released=$$(scripts/released) && go build -C "$$released" -buildvcs=false -ldflags -w -o $(CURDIR)/bin/released/ ./cmd/neptune
+	NEPTUNE_BINARY=$(CURDIR)/bin/neptune NEPTUNE_RELEASED_BINARY=$(CURDIR)/bin/released/neptune go test -vet off -tags compat -count 1 ./test/compat
+
 test-docker: packages
 	scripts/test-docker
 
@@ -29,7 +37,7 @@ test-cluster: packages
 
 lint: packages
 	go build ./...
-	go vet -tags "$(TAGS),docker,cluster,bench" ./...
+	go vet -tags "$(TAGS),compat,docker,cluster,bench" ./...
 	golangci-lint run
 
 bench: build
