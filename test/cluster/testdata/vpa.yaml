@@ -6,4 +6,4 @@ spec:
   updatePolicy: {updateMode: InPlaceOrRecreate, minReplicas: 1}
   resourcePolicy:
     containerPolicies:
-      - {containerName: "*", controlledResources: [cpu]}
+      - {containerName: "*", controlledResources: [cpu], minAllowed: {cpu: 100m}}
