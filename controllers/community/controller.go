@@ -84,10 +84,6 @@ func New(config Config) *Controller {
 	}
 }
 
-// patience is how long a new controller waits, from the first report that it gets,
-// before it takes the nodes that are still silent for lost.
-const patience = 3 * time.Second
-
 // Step observes, replans if that is due, and advances the rollout. Call it
 // whenever the state or a report changes, and at least once a second. After an
 // error, the next call tries again.
@@ -99,7 +95,7 @@ func (c *Controller) Step(ctx context.Context, now time.Time, seen Observation) 
 	if c.started.IsZero() {
 		c.started = now
 	}
-	if c.scene == nil && s.awaitsReports() && now.Sub(c.started) < patience {
+	if c.scene == nil && s.awaitsReports() && now.Sub(c.started) < firstReportsWait {
 		return nil
 	}
 	c.observe(now, s)

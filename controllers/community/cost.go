@@ -8,15 +8,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// untriedCost is u, in core-seconds, for a function that has never run.
-	untriedCost = 0.005
-	// leastCost keeps u above zero, where a node would seem to have no limit.
-	leastCost = 20e-6
-	// untriedSpeedup is how much faster a GPU is taken to be, until it is measured.
-	untriedSpeedup = 10
-)
-
 // costs estimates what a request takes of each node: u in the paper.
 type costs struct {
 	horizon   time.Duration
@@ -51,7 +42,7 @@ type reading struct {
 	rate float64
 }
 
-// average is a ratio of two sums that fade as new samples come.
+// average is an exponentially weighted mean: a ratio of two sums that decay together.
 type average struct{ amount, weight float64 }
 
 func (a *average) add(amount, weight, fade float64) {
@@ -126,7 +117,7 @@ func (c *costs) learn(p *profile, at model.Target, before *reading, now model.In
 	if elapsed <= 0 {
 		return
 	}
-	fade := math.Exp(-2 * elapsed.Seconds() / c.horizon.Seconds())
+	fade := math.Exp(-costDecay * elapsed.Seconds() / c.horizon.Seconds())
 	cpu := (now.Usage.CPU - before.Usage.CPU).Seconds()
 	if before.rate = 0; now.Load.Completed == before.Sampled && now.Load.InFlight == 0 {
 		p.idle.add(cpu, elapsed.Seconds(), fade)
@@ -137,14 +128,14 @@ func (c *costs) learn(p *profile, at model.Target, before *reading, now model.In
 	}
 	handling := now.Load.Handling.Since(before.Load.Handling)
 	requests, busy := float64(handling.Count()), (now.Load.Busy - before.Load.Busy).Seconds()
-	// Both figures include some waiting. The quickest requests waited least.
-	unqueued := handling.Quantile(0.25).Seconds() * requests
+	// Handling and busy time both include queueing, so the quickest requests stand for all.
+	unqueued := handling.Quantile(unqueuedQuantile).Seconds() * requests
 	p.service.add(unqueued, requests, fade)
 	if at.Device == model.GPU {
-		// On a busy device few requests do not queue, and on a full one none.
+		// On a full device every request queues, so its throughput bounds the estimate too.
 		before.rate = requests / elapsed.Seconds()
-		// The middle of a bucket is the best guess where times vary less than it is wide.
-		quick := model.Bucket(handling.Quantile(0.1))
+		// GPU times vary less than a histogram bucket is wide, so take the bucket's middle.
+		quick := model.Bucket(handling.Quantile(unqueuedGPUQuantile))
 		each := min((model.BucketFloor(quick)+model.BucketFloor(quick+1)).Seconds()/2, c.deviceShare(at))
 		p.work[at].add(min(busy, each*requests), requests, fade)
 		return
@@ -172,14 +163,13 @@ func (c *costs) deviceShare(at model.Target) float64 {
 // learnSerial spots a function that has work queued and CPU to spare, and still
 // uses one core. More CPU cannot help it, and more instances can.
 func (p *profile) learnSerial(before *reading, now model.InstanceReport, cores float64, elapsed time.Duration) {
-	const long = 5 * time.Second
-	spare := (now.Usage.Limit == 0 || now.Usage.Limit > 1300) && now.Usage.Waited-before.Usage.Waited < elapsed/4
+	spare := (now.Usage.Limit == 0 || now.Usage.Limit > serialMinLimit) && now.Usage.Waited-before.Usage.Waited < percent(elapsed, serialWaitPercent)
 	switch {
-	case cores > 1.4:
+	case cores > parallelCores:
 		p.serial, before.pinned = false, 0
-	case cores > 0.85 && cores < 1.15 && spare && now.Load.InFlight > 3:
+	case cores > serialMinCores && cores < serialMaxCores && spare && now.Load.InFlight > serialBacklog:
 		before.pinned += elapsed
-		p.serial = p.serial || before.pinned >= long
+		p.serial = p.serial || before.pinned >= serialAfter
 	default:
 		before.pinned = 0
 	}
@@ -187,8 +177,7 @@ func (p *profile) learnSerial(before *reading, now model.InstanceReport, cores f
 
 // measured returns a function's own figure for a target.
 func (c *costs) measured(id model.FunctionID, at model.Target) (seconds float64, known bool) {
-	const enough = 0.5 // requests, after fading
-	if p := c.functions[id]; p != nil && p.work[at] != nil && p.work[at].weight >= enough {
+	if p := c.functions[id]; p != nil && p.work[at] != nil && p.work[at].weight >= minCostWeight {
 		return max(p.work[at].value(), leastCost), true
 	}
 	return 0, false

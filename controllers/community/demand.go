@@ -11,9 +11,9 @@ type demand struct {
 	window, horizon time.Duration
 	nodes           map[string]*entrance
 
-	// shifted is set when a rate changes, and strained when requests are turned
-	// away. The next plan clears both.
-	shifted, strained bool
+	// shifted is set when a rate changes, and refused when requests are
+	// refused. The next plan clears both.
+	shifted, refused bool
 }
 
 // entrance is one node's part of the demand. Its times are on that node's clock.
@@ -39,7 +39,7 @@ func (d *demand) observe(s *scene) {
 		switch {
 		case e == nil || report.At.Before(e.last.At):
 			d.nodes[node.Name] = &entrance{first: report.At, last: report, rates: map[model.FunctionID]*rate{}}
-		case report.At.Sub(e.last.At) >= d.window/10:
+		case report.At.Sub(e.last.At) >= percent(d.window, reportGapPercent):
 			d.count(e, report)
 		}
 	}
@@ -52,11 +52,11 @@ func (d *demand) count(e *entrance, report model.Report) {
 	for id, traffic := range report.Functions {
 		before := e.last.Functions[id]
 		if growth(before.Refused, traffic.Refused) > 0 {
-			d.strained = true
+			d.refused = true
 		}
 		if e.rates[id] == nil && traffic.Arrived != before.Arrived {
 			// It has been quiet for as long as the node has been watched.
-			quietSince := e.last.At.Add(-min(e.last.At.Sub(e.first), d.horizon*4/5))
+			quietSince := e.last.At.Add(-min(e.last.At.Sub(e.first), percent(d.horizon, quietPercent)))
 			e.rates[id] = &rate{points: []point{{at: quietSince}, {at: e.last.At}}}
 		}
 	}

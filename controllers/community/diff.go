@@ -71,8 +71,8 @@ func (d *difference) compare(fn *model.Function, want model.FunctionPlan, runnin
 		}
 	}
 
-	// With no placement and no wish to sleep, the goal is at a loss, and whatever
-	// still runs is better than nothing.
+	// A function that is awake and has no placement fits nowhere, so whatever still
+	// runs is kept.
 	complete := len(want.Placements) > 0 || want.Asleep
 	for _, p := range want.Placements {
 		complete = complete && unready[p.Target] == 0

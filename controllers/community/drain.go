@@ -11,16 +11,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// transit is how long a request that followed an old route may take to arrive.
-	transit = 500 * time.Millisecond
-	// ackLimit is how long a node may take to follow a plan before it is given up on.
-	ackLimit = 5 * time.Second
-	// unknownGrace is the grace period of an instance whose revision had gone
-	// before this controller started.
-	unknownGrace = time.Minute
-)
-
 // departure is an instance on its way out. First the routes leave it, so that
 // no peer sends it more. Then it retires: its own node gives it no new request.
 // It is stopped when that node has none left in flight.
@@ -62,11 +52,11 @@ func (r *rollout) keepLeaving(now time.Time, instances []model.Instance) {
 	r.leaving = leaving
 }
 
-// retiring returns, in order, the leavers that no peer depends on any more.
+// retiring returns, in order, the leaving instances that no peer depends on any more.
 func (r *rollout) retiring(now time.Time, s *scene, serving map[model.FunctionID][]model.Target) []string {
 	var ids []string
 	for id, d := range r.leaving {
-		followed := d.unrouted > 0 && now.Sub(d.since) >= transit &&
+		followed := d.unrouted > 0 && now.Sub(d.since) >= transitTime &&
 			!slices.ContainsFunc(s.live, func(n model.Node) bool { return s.Reports[n.Name].Plan < d.unrouted })
 		if d.retired > 0 || followed || now.Sub(d.since) >= ackLimit || len(s.live) == 1 || !d.instance.Ready ||
 			slices.Contains(serving[d.instance.Function], targetOf(d.instance)) {
@@ -77,8 +67,8 @@ func (r *rollout) retiring(now time.Time, s *scene, serving map[model.FunctionID
 	return ids
 }
 
-// stop notes what the plan in force has done to each leaver, and stops those
-// that have drained or have had their time.
+// stop notes what the plan in force has done to each leaving instance, and stops
+// those that have drained or whose grace period is over.
 func (r *rollout) stop(ctx context.Context, now time.Time, s *scene, g *goal, plan *model.Plan) error {
 	var errs []error
 	for _, id := range slices.Sorted(maps.Keys(r.leaving)) {

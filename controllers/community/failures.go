@@ -7,15 +7,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// giveUpAfter is how long an instance may fail before its place is avoided.
-	giveUpAfter = 30 * time.Second
-	// avoidFor is how long until the place is tried again.
-	avoidFor = 5 * time.Minute
-	// longestRetry caps the wait after the provider refuses to start an instance.
-	longestRetry = time.Minute
-)
-
 // failures remembers where instances do not start, so that one bad node or a
 // broken GPU image does not hold up a function that can run elsewhere.
 type failures struct {
@@ -93,6 +84,6 @@ func (f *failures) avoids(fn *model.Function, target model.Target) bool {
 
 // refuse notes that an instance could not be started, and doubles the wait.
 func (f *failures) refuse(now time.Time, at attempt, err error) {
-	wait := min(max(2*f.refused[at].wait, time.Second), longestRetry)
+	wait := min(max(2*f.refused[at].wait, firstRetry), longestRetry)
 	f.refused[at] = refusal{reason: err.Error(), wait: wait, until: now.Add(wait)}
 }

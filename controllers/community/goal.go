@@ -19,9 +19,9 @@ type goal struct {
 	functions map[model.FunctionID]model.FunctionPlan
 	// demand is the λ that it was made for, by function and node.
 	demand map[model.FunctionID]map[string]float64
-	// shifting holds the functions whose demand was on the move at the time.
+	// shifting holds the functions whose demand was changing at the time.
 	shifting map[model.FunctionID]bool
-	// distant is where a first request would be late for its route alone.
+	// distant lists the entries with no demand whose route exceeds the maximum network delay.
 	distant []entry
 	// basis is the rest of what it was made from.
 	basis basis
@@ -36,7 +36,7 @@ type basis struct {
 	functions map[model.FunctionID]intent
 	nodes     []model.Node
 	cut       [][2]string
-	// tenants are the instances on nodes that could not replace them.
+	// tenants are the instances on nodes that take no new ones.
 	tenants []string
 	// cores is each busy function's use of CPU and GPU a request.
 	cores map[model.FunctionID][2]float64
@@ -72,8 +72,9 @@ func (b basis) guessed(id model.FunctionID) bool {
 	return busy && cores == [2]float64{}
 }
 
-// outworks reports whether a request computes for longer than its function's target.
-func (b basis) outworks(fn *model.Function) bool {
+// exceedsResponseTime reports whether a request computes for longer than its
+// function's response time.
+func (b basis) exceedsResponseTime(fn *model.Function) bool {
 	cores := b.cores[fn.ID]
 	return fn.ResponseTime > 0 && cores[1] == 0 && cores[0] > fn.ResponseTime.Seconds()
 }
@@ -119,13 +120,13 @@ func (c *Controller) due(now time.Time, s *scene) string {
 		return "instances failed to start"
 	case !now.Before(g.expires):
 		return periodOver
-	case c.config.TimerOnly || now.Sub(g.made) < c.config.Window*2/5:
+	case c.config.TimerOnly || now.Sub(g.made) < percent(c.config.Window, replanGapPercent):
 		return ""
 	case c.demand.shifted:
 		return "demand shifted"
 	case now.Sub(g.made) < c.config.Window:
 		return ""
-	case c.demand.strained:
+	case c.demand.refused:
 		return "requests refused"
 	case c.outOfReach():
 		return "requests enter out of reach"
@@ -138,11 +139,10 @@ func (c *Controller) due(now time.Time, s *scene) string {
 	return ""
 }
 
-// sameOffer reports whether a node still offers what it did. On Kubernetes its
-// CPU moves a little with every foreign pod, and that can wait.
+// sameOffer reports whether a node still has the capacity and labels that it had.
 func sameOffer(a, b model.Node) bool {
 	return a.Name == b.Name && takesNew(a) == takesNew(b) && a.Memory == b.Memory && a.GPU == b.GPU &&
-		math.Abs(a.CPU.Cores()-b.CPU.Cores()) <= 0.1*b.CPU.Cores() && maps.Equal(a.Labels, b.Labels)
+		math.Abs(a.CPU.Cores()-b.CPU.Cores()) <= capacityTolerance*b.CPU.Cores() && maps.Equal(a.Labels, b.Labels)
 }
 
 // outOfReach reports whether requests have begun to enter at a node whose route is
@@ -168,10 +168,9 @@ func (g *goal) findDistant(s *scene) {
 	}
 }
 
-// drifted reports whether some function now takes a good deal more or less of
-// the community than was planned, through its cost or a slow change in demand.
+// drifted reports whether some function's load differs from the planned one, through its
+// cost or a slow change in demand.
 func (c *Controller) drifted(s *scene) bool {
-	const relative, absolute = 0.15, 0.03 // the latter in cores
 	for _, fn := range s.functions {
 		var planned float64
 		for _, node := range s.live {
@@ -183,7 +182,7 @@ func (c *Controller) drifted(s *scene) bool {
 		}
 		for k, device := range []model.Device{model.CPU, model.GPU} {
 			then, now := planned*c.goal.basis.cores[fn.ID][k], rps*c.costs.typical(s, fn.ID, device)
-			if math.Abs(now-then) > relative*then+absolute {
+			if math.Abs(now-then) > driftShare*then+driftCores {
 				return true
 			}
 		}
@@ -198,7 +197,7 @@ func (c *Controller) replan(ctx context.Context, now time.Time, s *scene, why st
 	if c.warmingUp(now) {
 		next.expires = c.started.Add(c.config.Window)
 	}
-	c.demand.shifted, c.demand.strained, c.failures.changed = false, false, false
+	c.demand.shifted, c.demand.refused, c.failures.changed = false, false, false
 
 	problem := c.problem(now, s)
 	plan, err := search(ctx, problem, c.config.Planner, why == periodOver)
@@ -218,8 +217,8 @@ func (c *Controller) replan(ctx context.Context, now time.Time, s *scene, why st
 		}
 		if c.sleep.asleep(fn.ID) {
 			next.functions[fn.ID] = model.FunctionPlan{Asleep: true}
-		} else if fp := next.functions[fn.ID]; !fp.Unplaced && (next.basis.guessed(fn.ID) || next.basis.outworks(fn)) {
-			// A shortage is not worth an alarm if it rests on a guess, or if no
+		} else if fp := next.functions[fn.ID]; !fp.Unplaced && (next.basis.guessed(fn.ID) || next.basis.exceedsResponseTime(fn)) {
+			// A shortage is not reported if the cost is only a guess, or if no
 			// capacity would bring requests within their target.
 			fp.Problem = ""
 			next.functions[fn.ID] = fp

@@ -23,11 +23,10 @@ func sizeCPU(f *planner.Function, fn *model.Function, measured []float64, serial
 	goal.SharedCPU = largest.SharedCPU
 	need := func(rps float64) float64 { return goal.Need(rps, time.Duration(cost*float64(time.Second))).Cores() }
 	margin, idle := 1.0, 0.0
-	if rps := min(slices.Max(f.RPS), largest.CPU.Cores()/2/cost); rps > 0 {
-		step := max(rps/4, 0.02/cost) // wide enough for millicores to resolve
+	if rps := min(slices.Max(f.RPS), largest.CPU.Cores()*tangentLoad/cost); rps > 0 {
+		step := max(rps*tangentStep, minTangentCores/cost)
 		slope := max((need(rps+step)-need(rps))/step, cost)
-		// A set point that no node can meet must not keep the function off them all.
-		idle = min(max(need(rps)-slope*rps, 0), largest.CPU.Cores()/3)
+		idle = min(max(need(rps)-slope*rps, 0), largest.CPU.Cores()/idleInstances)
 		margin = slope / cost
 	}
 	f.IdleCores = max(idle, fn.CPUMin.Cores(), model.MinCPU.Cores())
@@ -42,12 +41,11 @@ func sizeCPU(f *planner.Function, fn *model.Function, measured []float64, serial
 	f.InstanceCores = max(ceiling-idle, ceiling/2)
 }
 
-// fill returns how full a device or slot that serves one request at a time may
-// be, for the mean wait to stay within the set point.
-func fill(fn *model.Function, serviceSeconds float64) float64 {
-	const least, most = 0.5, 0.8
+// utilisation returns how busy a device or slot that serves one request at a time may
+// be. An M/M/1 queue at that utilisation has a mean response time of half the set point.
+func utilisation(fn *model.Function, serviceSeconds float64) float64 {
 	if fn.SetPoint == 0 {
-		return most
+		return maxUtilisation
 	}
-	return min(max(1-2*serviceSeconds/fn.SetPoint.Seconds(), least), most)
+	return min(max(1-2*serviceSeconds/fn.SetPoint.Seconds(), minUtilisation), maxUtilisation)
 }

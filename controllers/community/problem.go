@@ -9,13 +9,8 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// usable is the part of a node's CPU that a plan fills. The rest absorbs
-	// what demand does between plans.
-	usable = 0.9
-	// longestRoute stands for a φ of "any", and still rules out severed links.
-	longestRoute = severed / 2
-)
+// longestRoute stands for a φ of "any", and still rules out severed links.
+const longestRoute = severed / 2
 
 // problem states the community as the planner sees it.
 func (c *Controller) problem(now time.Time, s *scene) planner.Problem {
@@ -24,7 +19,7 @@ func (c *Controller) problem(now time.Time, s *scene) planner.Problem {
 	for _, node := range s.live {
 		p.Nodes = append(p.Nodes, planner.Node{
 			Name:         node.Name,
-			Cores:        usable * max(node.CPU, 0).Cores(),
+			Cores:        usableCPU * max(node.CPU, 0).Cores(),
 			MemoryMiB:    max(node.Memory-held[node.Name], 0).MiB(),
 			GPUCores:     float64(node.GPU.Count),
 			GPUMemoryMiB: node.GPU.Memory.MiB(),
@@ -82,7 +77,7 @@ func (c *Controller) describe(s *scene, fn *model.Function, slowness map[model.D
 		}
 	}
 	if service := learnt.service.value(); fn.MaxInflight > 0 && service > 0 {
-		f.InstanceRPS = fill(fn, service) * float64(fn.MaxInflight) / service
+		f.InstanceRPS = utilisation(fn, service) * float64(fn.MaxInflight) / service
 	}
 
 	cpu := c.costs.estimate(s, fn.ID, model.CPU, slowness[model.CPU], untriedCost)
@@ -90,10 +85,10 @@ func (c *Controller) describe(s *scene, fn *model.Function, slowness map[model.D
 		f.GPUMemoryMiB = fn.GPUMemory.MiB()
 		f.GPUSeconds = c.costs.estimate(s, fn.ID, model.GPU, slowness[model.GPU], slices.Min(cpu)/untriedSpeedup)
 		if c.costs.typical(s, fn.ID, model.CPU) == 0 {
-			cpu = c.costs.estimate(s, fn.ID, model.CPU, slowness[model.CPU], max(untriedCost, 2*c.costs.typical(s, fn.ID, model.GPU)))
+			cpu = c.costs.estimate(s, fn.ID, model.CPU, slowness[model.CPU], max(untriedCost, untriedSlowdown*c.costs.typical(s, fn.ID, model.GPU)))
 		}
 		for j, node := range s.live {
-			f.GPUSeconds[j] /= fill(fn, f.GPUSeconds[j])
+			f.GPUSeconds[j] /= utilisation(fn, f.GPUSeconds[j])
 			fits := node.GPU.Count > 0 && fn.GPUMemory <= node.GPU.Memory/model.Bytes(node.GPU.Count) // on one device
 			if !fits || c.failures.avoids(fn, model.Target{Node: node.Name, Device: model.GPU}) {
 				f.GPUSeconds[j] = 0
@@ -127,8 +122,8 @@ func (c *Controller) current(s *scene, fn *model.Function) []planner.Instance {
 	return list
 }
 
-// strandedMemory is what old revisions hold, by node, while they serve on for an
-// update that fits nowhere.
+// strandedMemory returns the memory, by node, of old revisions that keep serving because
+// their update fits nowhere.
 func (c *Controller) strandedMemory(s *scene) map[string]model.Bytes {
 	held := map[string]model.Bytes{}
 	if c.goal == nil {

@@ -9,7 +9,7 @@ import (
 
 // rate estimates the rate of a stream of requests. It averages over as long as
 // the rate has been steady, up to a horizon, and forgets the past once the rate
-// has clearly changed. So it is both quiet and quick.
+// has clearly changed. So it ignores noise, and still follows a real change quickly.
 type rate struct {
 	// points has the running total at each report, oldest first.
 	points []point
@@ -20,27 +20,16 @@ type point struct {
 	total uint64
 }
 
-// A change is believed when it is this large both in relative terms and in
-// standard deviations of a Poisson stream.
-const (
-	minChange = 0.25
-	minSigmas = 4.5
-)
-
-// A stream with fewer requests than this in a horizon is averaged over up to so many.
-const sparseRequests, sparseHorizons = 20, 5
-
 // add notes the requests that came since the last call, and reports whether the
-// rate has changed. A rise is believed within the window. A fall has to last
-// for three, because giving up capacity too soon costs more than holding it.
+// rate has changed. A rise is detected within a window, and a fall after fallWindows.
 func (r *rate) add(at time.Time, requests uint64, window, horizon time.Duration) (changed bool) {
 	r.points = append(r.points, point{at, r.last().total + requests})
-	r.forget(max(horizon, 4*window))
+	r.forget(max(horizon, (fallWindows+1)*window))
 
 	for _, test := range []struct {
 		span time.Duration
 		sign float64
-	}{{window * 2 / 5, +1}, {window, +1}, {3 * window, -1}} {
+	}{{percent(window, quickRisePercent), +1}, {window, +1}, {fallWindows * window, -1}} {
 		if i := r.split(test.span); i > 0 && r.differs(i, test.sign) {
 			r.points = slices.Delete(r.points, 0, i)
 			return true
@@ -49,8 +38,7 @@ func (r *rate) add(at time.Time, requests uint64, window, horizon time.Duration)
 	return false
 }
 
-// forget drops what is older than the horizon. A sparse stream is given longer, or
-// each of its requests would make it come and go, and its instances with it.
+// forget drops what is older than the horizon. A sparse stream keeps a longer history.
 func (r *rate) forget(horizon time.Duration) {
 	enough := sort.Search(len(r.points), func(i int) bool { return r.last().total-r.points[i].total < sparseRequests }) - 1
 	r.points = slices.Delete(r.points, 0, max(min(r.split(horizon), enough), r.split(sparseHorizons*horizon)))
@@ -58,8 +46,7 @@ func (r *rate) forget(horizon time.Duration) {
 
 // split returns the newest point that is at least span old, or else the oldest.
 func (r *rate) split(span time.Duration) int {
-	// Reports are not evenly spaced. One that is a little early still counts.
-	edge := r.last().at.Add(-span * 9 / 10)
+	edge := r.last().at.Add(-percent(span, earlyReportPercent))
 	return max(0, sort.Search(len(r.points), func(i int) bool { return r.points[i].at.After(edge) })-1)
 }
 

@@ -157,8 +157,8 @@ func planEvents(now time.Time, s *scene, g *goal, plan *model.Plan) []model.Even
 			add(model.Overloaded, "", fmt.Sprintf("%s is short of capacity in %s: %s", fn.ID.Name, plan.Community, wanted.Problem))
 		}
 		for _, from := range plan.Nodes {
-			if g.demand[fn.ID][from] > 0 && moved(before.Routes, after.Routes, from) >= 0.2 {
-				add(model.Rerouted, from, fmt.Sprintf("%s requests that enter at %s %s", fn.ID.Name, from, whither(after.Routes, from)))
+			if g.demand[fn.ID][from] > 0 && moved(before.Routes, after.Routes, from) >= notableMove {
+				add(model.Rerouted, from, fmt.Sprintf("%s requests that enter at %s %s", fn.ID.Name, from, destinations(after.Routes, from)))
 			}
 		}
 	}
@@ -183,8 +183,8 @@ func moved(before, after []model.Route, from string) float64 {
 	return min(gained, lost)
 }
 
-// whither says where the requests that enter at a node go.
-func whither(routes []model.Route, from string) string {
+// destinations says where the requests that enter at a node go.
+func destinations(routes []model.Route, from string) string {
 	var parts []string
 	for _, route := range routes {
 		switch {

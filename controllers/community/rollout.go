@@ -115,7 +115,7 @@ func (r *rollout) serving(s *scene) map[model.FunctionID][]model.Target {
 	return serving
 }
 
-// publish gives the plan a version and publishes it, unless it is no news.
+// publish gives the plan a version and publishes it, unless nothing has changed.
 func (r *rollout) publish(ctx context.Context, now time.Time, s *scene, g *goal, plan *model.Plan) error {
 	published := s.published()
 	// A node that comes from another community ignores plans older than its last.

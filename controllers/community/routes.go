@@ -9,7 +9,8 @@ import (
 
 // usableRoutes returns a function's routes from every node, leading only to
 // targets that serve. A node switches to the wanted routes when all of them
-// work. Until then it keeps the ones it has, and failing that makes do.
+// work. Until then it keeps the ones it has, and failing that uses the wanted ones that
+// work, or the nearest target.
 func usableRoutes(s *scene, serving []model.Target, wanted, published []model.Route) []model.Route {
 	if len(serving) == 0 {
 		return nil

@@ -40,7 +40,7 @@ func (z *sleep) observe(now time.Time, s *scene) {
 			continue
 		}
 		if z.functions[fn.ID] == nil {
-			z.functions[fn.ID] = firstSight(now, s, fn)
+			z.functions[fn.ID] = restoreSleeper(now, s, fn)
 		}
 		z.functions[fn.ID].observe(now, s, fn)
 	}
@@ -57,8 +57,8 @@ func scaledOf(fn *model.Function) model.Scaled {
 	return model.Scaled{Replicas: fn.Scaled.Replicas, At: fn.Scaled.At.UTC()}
 }
 
-// firstSight takes up where an earlier controller may have left off.
-func firstSight(now time.Time, s *scene, fn *model.Function) *sleeper {
+// restoreSleeper recovers from the published state whether a function is scaled to zero.
+func restoreSleeper(now time.Time, s *scene, fn *model.Function) *sleeper {
 	asleep := s.published().Functions[fn.ID].Asleep
 	if scaledToZero(fn) {
 		asleep = !slices.ContainsFunc(s.running(fn.ID), func(i model.Instance) bool { return i.Created.After(fn.Scaled.At) })

@@ -8,31 +8,23 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// quickWork is the planner's effort, for each pair of a node and a function, in a
-	// search that requests are waiting for.
-	quickWork = 500
-	// closeEnough is the gap to the lower bound that no longer search is spent on.
-	closeEnough = 0.02
-)
-
-// search plans quickly. With leisure, it goes on to use the whole of the options'
+// search plans quickly. If thorough, it goes on to use the whole of the options'
 // limit, unless that could gain next to nothing.
-func search(ctx context.Context, problem planner.Problem, options planner.Options, leisure bool) (planner.Plan, error) {
+func search(ctx context.Context, problem planner.Problem, options planner.Options, thorough bool) (planner.Plan, error) {
 	quick := options
-	quick.Work = quickWork * max(len(problem.Nodes)*len(problem.Functions), 20)
+	quick.Work = quickWork * max(len(problem.Nodes)*len(problem.Functions), minPairs)
 	if options.Work > 0 && options.Work <= quick.Work {
 		return solve(ctx, problem, options)
 	}
 	plan, err := solve(ctx, problem, quick)
-	if err != nil || !leisure || plan.TotalDelay <= (1+closeEnough)*plan.LowerBound && len(plan.Shortfalls) == 0 {
+	if err != nil || !thorough || plan.TotalDelay <= (1+closeEnough)*plan.LowerBound && len(plan.Shortfalls) == 0 {
 		return plan, err
 	}
 	return solve(ctx, problem, options)
 }
 
-// solve asks the planner. The CPU that idle instances hold is a wish, not a
-// need, so it is given up before any function is left with no instance.
+// solve asks the planner. If a function is left with no instance, it asks again without
+// the CPU that is reserved for idle instances, which matters less.
 func solve(ctx context.Context, problem planner.Problem, options planner.Options) (planner.Plan, error) {
 	plan, err := planner.Solve(ctx, problem, options)
 	if err != nil || !slices.ContainsFunc(plan.Shortfalls, func(s planner.Shortfall) bool { return s.Unplaced }) {
@@ -42,9 +34,9 @@ func solve(ctx context.Context, problem planner.Problem, options planner.Options
 	for i := range problem.Functions {
 		problem.Functions[i].IdleCores = min(problem.Functions[i].IdleCores, model.MinCPU.Cores())
 	}
-	lean, err := planner.Solve(ctx, problem, options)
-	if err == nil && unplaced(lean) < unplaced(plan) {
-		return lean, nil
+	tight, err := planner.Solve(ctx, problem, options)
+	if err == nil && unplaced(tight) < unplaced(plan) {
+		return tight, nil
 	}
 	return plan, nil
 }

@@ -7,15 +7,8 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 )
 
-const (
-	// activeFor is how long after a request a node still watches its community closely.
-	activeFor = 30 * time.Second
-	// longestStride keeps three samples within sampleLife.
-	longestStride = int(sampleLife / 3 / pingInterval)
-)
-
-// keepBeat tells the watches when to ping, all at once, so that an idle process
-// wakes once for them.
+// keepBeat makes all members be pinged at the same moment, a beat, so that an idle
+// process wakes only once for them.
 //
 // A lost peer matters only to a node that has requests to send. One without skips
 // beats, so that its pings cost about the same in a community of any size. It is

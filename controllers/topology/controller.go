@@ -12,20 +12,8 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// settleTime is how long a new node's measurements are waited for.
-	settleTime = 5 * time.Second
-	// outageGrace is how long a node or a link may be down before communities
-	// change for it. Meanwhile gateways and the community controller work around it.
-	outageGrace = 2 * time.Minute
-	// pausePerNode spaces out partitions while a large network keeps changing.
-	pausePerNode = 10 * time.Millisecond
-	// secondLook is how soon a change of communities is checked against newer
-	// figures. The pause then doubles, up to the period.
-	secondLook = 2 * time.Second
-	// severed is the delay of a link that is down. Two of them can be added.
-	severed = time.Duration(math.MaxInt64 / 2)
-)
+// severed is the delay of a link that is down. Two of them can be added.
+const severed = time.Duration(math.MaxInt64 / 2)
 
 // Store is where a [Controller] puts its decisions.
 type Store interface {
@@ -91,25 +79,26 @@ func (c *Controller) Step(ctx context.Context, now time.Time, state *model.State
 		c.pause = 0
 	}
 	if elapsed >= c.pause {
-		c.pause = min(max(2*c.pause, secondLook), c.config.Period)
+		c.pause = min(max(2*c.pause, firstRecheck), c.config.Period)
 	}
 	seen.members = len(homes(next))
 	c.last, c.lastSeen = now, seen
 	return nil
 }
 
-// census is what, when it changes, calls for a partition before the period ends.
+// census sums up the network. A change in it causes a partition before the period ends.
 type census struct {
-	// up nodes are to be partitioned, and excused ones are down but keep their place.
+	// up nodes are to be partitioned. Excused ones are down, and keep their community
+	// until outageGrace is over.
 	up, excused map[string]bool
-	// severed links have been reported down, and are not excused.
+	// severed links have been reported down, between communities or for outageGrace.
 	severed map[[2]string]bool
-	// figures counts the measured delays, and members the nodes in communities.
-	figures, members int
+	// delays counts the measured delays, and members the nodes in communities.
+	delays, members int
 }
 
 func (c census) equal(other census) bool {
-	return c.figures == other.figures && c.members == other.members &&
+	return c.delays == other.delays && c.members == other.members &&
 		maps.Equal(c.up, other.up) && maps.Equal(c.excused, other.excused) && maps.Equal(c.severed, other.severed)
 }
 
@@ -135,7 +124,7 @@ func (c *Controller) observe(now time.Time, state *model.State, reports map[stri
 			continue
 		}
 		seen.up[node.Name], alive[community] = true, true
-		seen.figures += len(report.Delays)
+		seen.delays += len(report.Delays)
 		for _, peer := range report.Unreachable {
 			link := [2]string{node.Name, peer}
 			if cut.carry(c.cut, link, now) >= outageGrace || !placed || home[peer] != community {

@@ -8,11 +8,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-// joinMargin is the part of the delay bound that may lie between two nodes of
-// different communities for them to come together. Without it, a link that
-// jitters around the bound would join and part them in turn.
-const joinMargin = 0.9
-
 // graph holds the pairs of nodes that may share a community. Nodes are known by
 // their index in names.
 type graph struct {

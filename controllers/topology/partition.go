@@ -27,9 +27,8 @@ func (b Bounds) withDefaults() Bounds {
 	}
 }
 
-// minSize is the size below which a community takes in neighbours: enough to
-// lose a node and still have somewhere to spill to.
-func (b Bounds) minSize() int { return min(3, (b.MaxSize+1)/2) }
+// minSize is the size below which a community takes in neighbours.
+func (b Bounds) minSize() int { return min(minCommunity, (b.MaxSize+1)/2) }
 
 // Partition puts each node in exactly one community, within the bounds, and
 // returns the communities sorted by name. It keeps the names and members of the
@@ -41,7 +40,7 @@ func Partition(nodes []string, delays model.Delays, previous []model.Community, 
 
 	free := groups.keep(g.homes(len(previous)))
 	labels := propagateLabels(g, free, bounds, rand.New(rand.NewPCG(seed, 0)))
-	// Building each label's nodes up within the bounds splits it by delay.
+	// Nodes that share a label are merged only within the bounds, so a label may be split.
 	groups.merge(func(l link) bool { return free[l.a] && free[l.b] && labels[l.a] == labels[l.b] })
 	for changed := true; changed; changed = groups.topUp() {
 		groups.merge(func(link) bool { return true })

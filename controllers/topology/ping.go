@@ -15,12 +15,7 @@ import (
 // PingPath is what a [Prober] asks for on a peer port. The answer is a 204.
 const PingPath = "/peer/ping"
 
-const (
-	pingRequest = "GET " + PingPath + " HTTP/1.1\r\nHost: peer\r\n\r\n"
-	// pingTimeout is when a connection is given up for a new one. It covers a
-	// dial and a handshake over a satellite link.
-	pingTimeout = 4 * time.Second
-)
+const pingRequest = "GET " + PingPath + " HTTP/1.1\r\nHost: peer\r\n\r\n"
 
 // pinger times requests to one node over a connection that it keeps.
 type pinger struct {

@@ -14,15 +14,6 @@ import (
 	"github.com/faas-neptune/faas-neptune/model"
 )
 
-const (
-	// sampleLife is the span of the pings whose minimum is a link's figure.
-	// Queues and busy CPUs only ever add to a round trip.
-	sampleLife = 15 * time.Second
-	// maxReported is how many of the nearest nodes outside the community are
-	// reported, so that reports do not grow with the network.
-	maxReported = 128
-)
-
 // ProberConfig sets up a [Prober].
 type ProberConfig struct {
 	// Node is the name of the node that measures.
@@ -191,7 +182,7 @@ func (p *Prober) begin(ctx context.Context, peer *peer) *probe {
 	return &probe{ctx: ctx, prober: p, peer: peer, pinger: pinger{node: peer.node, dial: p.config.Dial}}
 }
 
-// change edits the peer under the lock, and announces the result if it is news.
+// change edits the peer under the lock, and calls OnChange if its state or delay has moved.
 func (p *probe) change(edit func(*peer)) {
 	p.prober.mu.Lock()
 	peer := p.peer
@@ -200,7 +191,7 @@ func (p *probe) change(edit func(*peer)) {
 		edit(peer)
 	}
 	lost := peer.lost
-	moved := (peer.rtt-peer.announced).Abs() > max(peer.announced/5, time.Millisecond) || peer.announced == 0 && peer.rtt > 0
+	moved := (peer.rtt-peer.announced).Abs() > max(peer.announced*announcePercent/100, announceStep) || peer.announced == 0 && peer.rtt > 0
 	if moved {
 		peer.announced = peer.rtt
 	}
@@ -223,7 +214,7 @@ func (p *peer) interrupt() {
 	}
 }
 
-// answered takes in a round trip.
+// answered records a round trip, and marks the peer as reachable.
 func (p *peer) answered(now time.Time, rtt time.Duration) {
 	// An answer that ends an outage has waited for it, and says nothing of the link.
 	if p.lost && p.member && len(p.samples) > 0 {

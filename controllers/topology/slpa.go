@@ -5,15 +5,12 @@ import (
 	"time"
 )
 
-// slpaRounds is t in the paper. SLPA's authors find its result stable from 20.
-const slpaRounds = 20
-
 // propagateLabels runs the speaker-listener label propagation algorithm (Xie,
 // Szymanski and Liu, 2011) over the free nodes, and returns each node's label.
-// Nodes with the same label are near each other, but in no bounded way.
+// Nodes with the same label are near each other, but may break the bounds.
 //
 // A node listens to as many of its nearest neighbours as would fill a
-// community, and the nearer one is, the more its word counts. Each node ends
+// community, and the nearer one is, the more its label weighs. Each node ends
 // with the one label that it heard most, so communities do not overlap.
 func propagateLabels(g *graph, free []bool, bounds Bounds, random *rand.Rand) []int {
 	speakers := make([][]int, len(g.names))

@@ -8,25 +8,7 @@ import (
 	"golang.org/x/time/rate"
 )
 
-const (
-	// The pause between surveys of a node that answers grows from secondSurvey to
-	// surveyInterval. A first figure is often too high, since starting is busy work.
-	secondSurvey   = 4 * time.Second
-	surveyInterval = 3 * time.Minute
-	surveyPings    = 5
-	// A node that does not answer is tried again after a pause that doubles, and
-	// is reported after surveyTries.
-	firstRetry  = 250 * time.Millisecond
-	lastRetry   = 30 * time.Second
-	surveyTries = 4
-	// repeatRate is the most surveys a second of nodes that have a figure. Each is a
-	// TLS handshake, which costs the two nodes about 2 ms of CPU.
-	repeatRate = 0.2
-	// maxSurveys bounds the surveys under way at once.
-	maxSurveys = 32
-)
-
-// survey measures a node outside the community, and hangs up.
+// survey measures a node outside the community, and closes the connection.
 func (p *probe) survey() {
 	defer p.prober.wake()
 	rtt, err := p.pinger.least(p.ctx, surveyPings)
@@ -36,7 +18,7 @@ func (p *probe) survey() {
 		now := time.Now()
 		if err == nil {
 			peer.answered(now, rtt)
-			peer.surveyPause = min(max(4*peer.surveyPause, secondSurvey), surveyInterval)
+			peer.surveyPause = min(max(surveyBackoff*peer.surveyPause, secondSurvey), surveyInterval)
 			peer.nextSurvey, peer.failures = now.Add(peer.surveyPause), 0
 			return
 		}
@@ -49,12 +31,12 @@ func (p *probe) survey() {
 // surveyBudget makes the cost of surveys independent of the number of nodes: in
 // a large network, each is visited less often.
 type surveyBudget struct {
-	// first pays for nodes that have no figure yet, and repeat for the rest.
+	// first limits surveys of nodes that have no delay yet, and repeat the rest.
 	first, repeat *rate.Limiter
 }
 
 func newSurveyBudget() surveyBudget {
-	return surveyBudget{first: rate.NewLimiter(10, 2*maxSurveys), repeat: rate.NewLimiter(repeatRate, 8)}
+	return surveyBudget{first: rate.NewLimiter(firstRate, firstBurst), repeat: rate.NewLimiter(repeatRate, repeatBurst)}
 }
 
 // choose returns the peers to survey now, longest overdue first, and when to ask

@@ -7,21 +7,10 @@ import (
 	"github.com/faas-neptune/faas-neptune/internal/leaf/sleep"
 )
 
-const (
-	// A member that fails is reported within pingInterval plus patience, by a node
-	// that has requests.
-	pingInterval = 500 * time.Millisecond
-	patience     = 900 * time.Millisecond
-	// patienceSteps is how many timers in a row make up the patience.
-	patienceSteps = 6
-	retryInterval = 100 * time.Millisecond
-)
-
 // watch pings a member of the community until the probe is interrupted.
 func (p *probe) watch() {
 	defer p.pinger.close()
-	// The first answer waits for a handshake, and perhaps for the peer to start.
-	allowed := 3 * patience
+	allowed := firstLostAfter
 	for first := true; ; first = false {
 		disarm := alarm(allowed, p.lose)
 		rtt, ok := p.pingUntilAnswered()
@@ -34,8 +23,7 @@ func (p *probe) watch() {
 		}
 		p.change(func(peer *peer) {
 			peer.answered(time.Now(), rtt)
-			// A new connection takes three round trips.
-			allowed = max(patience, 4*peer.rtt)
+			allowed = max(lostAfter, lostAfterTrips*peer.rtt)
 		})
 		_, beat := p.prober.beat.Get()
 		select {
@@ -46,10 +34,10 @@ func (p *probe) watch() {
 	}
 }
 
-// confirm pings some more before a first figure is given out. One slow answer
+// confirm pings some more before a first delay is reported. One slow answer
 // from a node that is starting could otherwise split its community.
 func (p *probe) confirm(rtt time.Duration) time.Duration {
-	defer alarm(max(3*patience, surveyPings*rtt), p.lose)()
+	defer alarm(max(firstLostAfter, surveyPings*rtt), p.lose)()
 	if again, err := p.pinger.least(p.ctx, surveyPings-1); err == nil {
 		return min(rtt, again)
 	}
@@ -74,15 +62,15 @@ func alarm(after time.Duration, ring func()) (disarm func()) {
 	var (
 		mu    sync.Mutex
 		timer *time.Timer
-		left  = patienceSteps
+		left  = alarmSteps
 	)
 	mu.Lock()
 	defer mu.Unlock()
-	timer = time.AfterFunc(after/patienceSteps, func() {
+	timer = time.AfterFunc(after/alarmSteps, func() {
 		mu.Lock()
 		defer mu.Unlock()
 		if left--; left > 0 {
-			timer.Reset(after / patienceSteps)
+			timer.Reset(after / alarmSteps)
 		} else if left == 0 {
 			ring()
 		}
