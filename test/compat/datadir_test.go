@@ -3,7 +3,8 @@
 package compat_test
 
 import (
-	"io/fs"
+	"crypto/sha256"
+	"fmt"
 	"maps"
 	"net/http"
 	"os"
@@ -52,7 +53,7 @@ func TestADataDirectoryOfTheReleaseOpensWhole(t *testing.T) {
 	if after := stored(t, edge, far, plain); !reflect.DeepEqual(after, before) {
 		t.Errorf("the release held\n%+v\nand this build holds\n%+v", before, after)
 	}
-	// This call enters at one node and runs on the other, so it needs the peer keys.
+	// This call enters at one node and runs on the other, so it crosses the peer port.
 	if reply := far.Call(t, "/secret?name=key", "").Want(t, http.StatusOK); reply.Body != "\x00\xffkey" || reply.Header.Get("X-Neptune-Node") != "b" {
 		t.Errorf("the secret is %q, from node %q", reply.Body, reply.Header.Get("X-Neptune-Node"))
 	}
@@ -81,10 +82,15 @@ func stored(t *testing.T, edge *testbed.Edge, functions ...conformance.Function)
 		secrets:   p.Manage(t, http.MethodGet, "/system/secrets?namespace=team", "").Want(t, http.StatusOK, "key").Body,
 		keys:      map[string]string{},
 	}
-	for _, name := range []string{"ca.crt", "tls.crt", "tls.key"} {
-		key, err := fs.ReadFile(os.DirFS(edge.DataDir), "peer/"+name)
+	// Any folder is searched, so that keys made afresh in another one show too.
+	files, err := filepath.Glob(filepath.Join(edge.DataDir, "*", "tls.*"))
+	if err != nil || len(files) == 0 {
+		t.Fatalf("found no peer keys: %v", err)
+	}
+	for _, file := range files {
+		key, err := os.ReadFile(file)
 		must(t, err)
-		h.keys[name] = string(key)
+		h.keys[file] = fmt.Sprintf("%x", sha256.Sum256(key))
 	}
 	for _, f := range functions {
 		status := f.Describe(t)
