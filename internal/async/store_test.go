@@ -40,6 +40,11 @@ func TestCallsSurviveARestartWithOtherNodesAndLowerLimits(t *testing.T) {
 	for len(seen) < 10 {
 		seen[take(t, replies).body] = true
 	}
+	for i := range 10 {
+		if !seen[fmt.Sprint(i)] {
+			t.Errorf("call %d is not among the replies %v", i, seen)
+		}
+	}
 }
 
 func TestShutdownLetsRunningCallsFinishAndKeepsAccepting(t *testing.T) {

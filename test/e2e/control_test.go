@@ -87,6 +87,16 @@ func rateFor(t *testing.T, edge *testbed.Edge, url, function string, cpu model.M
 	return rate
 }
 
+// onTarget judges requests as the platform judges a function's health: at most 5%
+// may be late. A mean can stay under the target while far more are.
+func onTarget(results testbed.Results) error {
+	late := slices.DeleteFunc(slices.Clone(results), func(r testbed.Result) bool { return r.Took <= target })
+	if 20*len(late) > len(results) {
+		return fmt.Errorf("%d of %d requests took over %v", len(late), len(results), target)
+	}
+	return nil
+}
+
 func TestTheReservationFollowsTheLoadInPlace(t *testing.T) {
 	edge := testbed.Start(t, testbed.Options{Topology: "nodes: [{name: n0, cores: 1.5, memory: 1Gi}]"})
 	edge.NeedQuotas(t)
@@ -105,10 +115,10 @@ func TestTheReservationFollowsTheLoadInPlace(t *testing.T) {
 		last := load.Await(t, what, int(2*rate), func(results testbed.Results) error {
 			status := edge.Status(t)
 			now = status.Function("primes").CPUMillis
-			if !accept() || results.Mean() >= target {
-				return fmt.Errorf("the reservation is %v and the mean %v", now, results.Mean())
+			if !accept() {
+				return fmt.Errorf("the reservation is %v", now)
 			}
-			return nil
+			return onTarget(results)
 		})
 		return now, last.Mean()
 	}
@@ -164,10 +174,10 @@ delays:
 		lastF, errF := f.Results()[earlier[0]:].Last(int(3 * rate))
 		lastG, errG := g.Results()[earlier[1]:].Last(int(3 * rate))
 		last := slices.Concat(lastF, lastG)
-		if moved = last.ServedBy("a1"); moved < 0.2 || last.Mean() >= target {
-			return fmt.Errorf("a1 serves %.0f%%, and the mean is %v", 100*moved, last.Mean())
+		if moved = last.ServedBy("a1"); moved < 0.2 {
+			return fmt.Errorf("a1 serves %.0f%%", 100*moved)
 		}
-		return errors.Join(errF, errG, last.Err())
+		return errors.Join(errF, errG, last.Err(), onTarget(last))
 	})
 	t.Logf("the quotas on a0 reached %v of %dm, and a1 serves %.0f%%", highest, capacity, 100*moved)
 	if highest < capacity*3/4 {

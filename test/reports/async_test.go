@@ -45,6 +45,11 @@ func TestThousandAcceptedCallsCompleteAcrossKill(t *testing.T) {
 	for ; len(completed) < calls+1; callbacks++ {
 		completed[inbox.Next(t).Want(t, http.StatusOK).Body] = true
 	}
+	for i := range calls {
+		if !completed[fmt.Sprint(i)] {
+			t.Errorf("call %d never came back with its own body", i)
+		}
+	}
 	t.Logf("%d calls completed, with %d callbacks", len(completed), callbacks)
 }
 
