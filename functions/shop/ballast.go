@@ -24,17 +24,20 @@ func (b ballast) on(function http.Handler) http.Handler {
 	})
 }
 
-// burn computes until it has had the given CPU time, which takes longer under a
-// smaller quota. It does so in slices, each on one thread, so that requests
-// that wait for their turn hold no thread.
+// burn computes until it has had the given CPU time, which takes longer on a busy
+// CPU. It does so in slices, each on one thread, so that requests that wait for their
+// turn hold no thread. Reading the clock is part of a slice, so the total is exact.
 func burn(cpu time.Duration) {
+	const slice = time.Millisecond
 	var block [16 << 10]byte
 	for cpu > 0 {
 		runtime.LockOSThread()
-		began := threadTime()
-		sum := sha256.Sum256(block[:])
-		copy(block[:], sum[:])
-		cpu -= threadTime() - began
+		began, spent := threadTime(), time.Duration(0)
+		for ; spent < min(cpu, slice); spent = threadTime() - began {
+			sum := sha256.Sum256(block[:])
+			copy(block[:], sum[:])
+		}
+		cpu -= spent
 		runtime.UnlockOSThread()
 	}
 }

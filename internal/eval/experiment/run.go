@@ -155,7 +155,8 @@ func (e *experiment) compare(ctx context.Context) error {
 func (e *experiment) once(ctx context.Context, p eval.Policy, seed uint64, title string) (run eval.Run, err error) {
 	line := newProgress(e.status, title)
 	if e.Real {
-		log := slog.New(slog.NewTextHandler(e.status, &slog.HandlerOptions{Level: slog.LevelWarn}))
+		// Scenarios fill nodes on purpose, which the platform would warn of.
+		log := slog.New(slog.NewTextHandler(e.status, &slog.HandlerOptions{Level: slog.LevelError}))
 		run, err = bench.Run(ctx, e.scenario, p, seed, log, line.show)
 	} else {
 		run, err = sim.Run(ctx, e.scenario, p, seed, line.show)
