@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [lpsolve, docker, cluster, bench]
+  build-tags: [lpsolve, docker, cluster, bench, compat]
 linters:
   default: standard
   enable:

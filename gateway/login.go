@@ -47,8 +47,9 @@ func (l login) admit(w http.ResponseWriter, r *http.Request, realm string) bool 
 		proxy.Refuse(w, http.StatusUnauthorized, "log in with the gateway's user and password")
 		return false
 	}
-	// Functions serve pages from this very origin, so no origin is trusted.
-	writes := r.Method != http.MethodGet && r.Method != http.MethodHead
+	// Functions serve pages from this very origin, so no origin is trusted with the API.
+	// The dashboard changes nothing: all that it sends is calls to functions.
+	writes := r.Method != http.MethodGet && r.Method != http.MethodHead && realm != realmDashboard
 	if writes && r.Header.Get("Origin") != "" || l.crossSite.Check(r) != nil {
 		proxy.Refuse(w, http.StatusForbidden, "a web page may not change anything here; use faas-cli or the API directly")
 		return false

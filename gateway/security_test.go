@@ -76,7 +76,12 @@ func TestAWebPageCannotUseTheBrowsersLogin(t *testing.T) {
 		e.do(e.request(http.MethodDelete, "/system/functions", nil, "Authorization", login, "Origin", origin)).
 			expect(t, http.StatusForbidden, "a web page may not")
 	}
+	e.do(e.request(http.MethodPost, "/ui/api/call", nil, "Authorization", login, "Origin", "https://elsewhere.example")).
+		expect(t, http.StatusForbidden, "a web page may not")
 	equal(t, "calls that got through", reached.Load(), 0)
+
+	e.do(e.request(http.MethodPost, "/ui/api/call", nil, "Authorization", login, "Origin", e.nodes["a"].URL))
+	equal(t, "calls from the dashboard's own page that got through", reached.Load(), 1)
 }
 
 func TestAGatewayNeedsAPasswordOrLeaveToGoWithout(t *testing.T) {
