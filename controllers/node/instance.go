@@ -133,9 +133,7 @@ func (m *Manager) sample(in *instance, usage model.Usage, now time.Time) {
 			used:   (usage.CPU - in.usage.CPU).Seconds() / length.Seconds(),
 			waited: max(usage.Waited-in.usage.Waited, 0).Seconds() / length.Seconds(),
 		}
-		in.boost = in.boost.next(s, entitlement{
-			reservation: in.granted.Cores(), allowance: (in.granted + m.unreserved).Cores(), capacity: m.capacity.Cores(), deadline: in.proposal.Deadline,
-		})
+		in.boost = in.boost.next(s, m.entitlement(in))
 		if in.boost != 0 || s.used+s.waited >= busyCores {
 			in.reread = now.Add(glance)
 		}
@@ -143,6 +141,18 @@ func (m *Manager) sample(in *instance, usage model.Usage, now time.Time) {
 	in.allowed = in.reservedTime + time.Duration(in.reservation().Cores()*float64(now.Sub(in.decidedAt)))
 	in.usage, in.sampled, in.sampledAt = usage, in.meter.Pulse(now).Completed, now
 	in.see(m.sizeOf(usage))
+}
+
+// entitlement allows an instance its reservation and most of the CPU that nobody has reserved.
+func (m *Manager) entitlement(in *instance) entitlement {
+	e := entitlement{reservation: in.granted.Cores(), capacity: m.capacity.Cores(), deadline: in.proposal.Deadline}
+	e.allowance = e.reservation + unreservedPart*m.unreserved.Cores()
+	// On a nearly full node, chance alone takes an instance beyond its reservation. That
+	// is tolerated, unless its load is further beyond still.
+	if tolerated := e.reservation + tolerance*e.capacity; in.proposal.Load.Cores() <= tolerated {
+		e.allowance = max(e.allowance, tolerated)
+	}
+	return e
 }
 
 // propose prefers the word of the instance's sidecar container. The node's own

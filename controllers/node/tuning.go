@@ -30,12 +30,18 @@ const (
 	// leastRequest is the kernel's smallest weight, as a CPU request in millicores.
 	leastRequest = 2
 
+	// unreservedPart is how much of the unreserved CPU one instance may use without losing
+	// weight. The rest is for its neighbours' bursts, and spares them a quarter of the late
+	// requests that a flood causes as it begins.
+	unreservedPart = 0.75
+	// tolerance is the part of a full node that an instance may use beyond its reservation.
+	// With half as much, honest functions are demoted from about 85% of use on.
+	tolerance = 0.1
 	// An instance loses a step for each overdrawnStep of the whole node's CPU that it takes
 	// from others, or for each deadlineSteps-th of its deadline if that is more: a slower
-	// function has longer bursts. Twice as fast demotes honest bursts on a busy node, and
-	// half as fast doubles the harm that a flood does as it begins.
-	overdrawnStep = 40 * time.Millisecond
-	deadlineSteps = 2
+	// function has longer bursts. Faster gains little, as a look takes a glance.
+	overdrawnStep = 20 * time.Millisecond
+	deadlineSteps = 4
 	// deepestOverdraft, in steps, is three times what takes the most urgent weight to the
 	// least. The rest keeps a flood down while its neighbours have a burst.
 	deepestOverdraft = 15

@@ -45,8 +45,8 @@ type service struct {
 	used, waited float64
 }
 
-// entitlement is what an instance has a right to, in cores. The allowance is its
-// reservation plus all of the node's capacity that nobody has reserved.
+// entitlement is what an instance has a right to, in cores. The allowance is the most
+// that it can use without taking from others.
 type entitlement struct {
 	reservation, allowance, capacity float64
 	deadline                         time.Duration

@@ -70,7 +70,15 @@ func TestARequestGainsWeightAsItsTimeRunsOut(t *testing.T) {
 
 func TestUsingIdleCPUCostsNoWeight(t *testing.T) {
 	r := newSharedRig(t, 25*ms, time.Second)
-	r.contend(time.Minute, 0.85, 0.05)
+	r.contend(time.Minute, 0.65, 0.05)
+	r.expect(1000, 250)
+}
+
+func TestOnAFullNodeAnInstanceIsNotDemotedForALittleMoreThanItsReservation(t *testing.T) {
+	r := newSharedRig(t, 25*ms, time.Second)
+	r.asks[0].Load = 250
+	r.need(200, 800)
+	r.contend(time.Minute, 0.25, 0.7)
 	r.expect(1000, 250)
 }
 
@@ -78,7 +86,7 @@ func TestAFloodLosesItsWeightKeepsItsReservationAndRecovers(t *testing.T) {
 	r := newSharedRig(t, 25*ms, 200*ms, time.Second)
 	r.need(100, 300, 300)
 	r.contend(time.Minute, 0.08, 0.25, 0.25)
-	r.asks[0].Need, r.asks[0].Want = 1000, 1000
+	r.asks[0].Need, r.asks[0].Want, r.asks[0].Load = 1000, 1000, 1000
 	r.contend(period, 1, 0.25, 0.25)
 	if got := r.contend(time.Minute, 1, 0.25, 0.25); math.Abs(got[0]-0.5) > 0.01 || min(got[1], got[2]) < 0.249 {
 		t.Errorf("they get %.3f", got)
@@ -86,7 +94,7 @@ func TestAFloodLosesItsWeightKeepsItsReservationAndRecovers(t *testing.T) {
 	if got := r.report("a"); !got.Overdrawn || got.Reserved != 400 || got.Wanted != 1000 || r.size("a") != 1 {
 		t.Errorf("the flooded one has the weight %d, and is reported as %+v", r.size("a"), got)
 	}
-	r.asks[0].Need, r.asks[0].Want = 100, 100
+	r.asks[0].Need, r.asks[0].Want, r.asks[0].Load = 100, 100, 80
 	r.contend(period, 0.08, 0.25, 0.25)
 	r.expect(1000, 250, 63)
 }
@@ -94,6 +102,7 @@ func TestAFloodLosesItsWeightKeepsItsReservationAndRecovers(t *testing.T) {
 func TestBestEffortReservesLittleAndGetsThatEvenBesideAFlood(t *testing.T) {
 	r := newSharedRig(t, 25*ms, 0, 0)
 	r.add(model.Instance{ID: "c", Ready: true}, model.Settings{CPUMin: 400})
+	r.asks[0].Load = 1000
 	r.need(1000, 1000, 1000)
 	r.contend(2*period, 1, 1, 1)
 	got := r.contend(time.Minute, 1, 1, 1)

@@ -42,6 +42,7 @@ func (p *PI) Propose(o Observation) Proposal {
 	proposal := Proposal{
 		Need:   o.Goal.Clamp(millicores(need)),
 		Want:   o.Goal.Clamp(millicores(p.want(o, need))),
+		Load:   millicores(p.load),
 		MaxAge: cmp.Or(o.Goal.SetPoint, bestEffortSetPoint),
 	}
 	// Starting is not urgent. An instance that fails its probe under load still is.

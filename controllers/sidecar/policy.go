@@ -79,6 +79,9 @@ type Proposal struct {
 	// that, and adds what a hard quota should allow if nobody else needs it.
 	Need model.Millicores `json:"needMillis"`
 	Want model.Millicores `json:"wantMillis"`
+	// Load is the part of the need without which requests pile up for good. It is
+	// zero if the policy cannot tell.
+	Load model.Millicores `json:"-"`
 	// The policy asks to be consulted before the period is over if the mean age
 	// of pending requests exceeds MaxAge, or their number MaxPending. Zero
 	// turns either off.
@@ -90,8 +93,6 @@ type Proposal struct {
 	// Weight, if set, is a fixed weight from 1 to 10,000 that overrides the manager's.
 	Weight model.Millicores `json:"-"`
 
-	// Deprecated: the manager ignores it.
-	Load model.Millicores `json:"-"`
 	// Deprecated: the manager ignores it.
 	Priority Priority `json:"-"`
 	// Deprecated: the manager ignores it.

@@ -52,6 +52,13 @@ func TestUrgencyHoldsALoadThatEqualWeightsDoNot(t *testing.T) {
 	}
 }
 
+func TestANearlyFullNodeDoesNoWorseThanUnderFixedWeights(t *testing.T) {
+	s := build(t, scenario.Mix, scenario.Options{Mix: "ten", Load: 0.78})
+	if ours, static := play(t, s, eval.Ours).Overall, play(t, s, eval.Static).Overall; ours.ViolationPct > static.ViolationPct+0.5 {
+		t.Errorf("%v%% are late, and %v%% under fixed weights", ours.ViolationPct, static.ViolationPct)
+	}
+}
+
 func TestBestEffortGetsWhatIsLeftAndMakesNobodyLate(t *testing.T) {
 	for _, mix := range scenario.MixNames() {
 		run := play(t, build(t, scenario.Batch, scenario.Options{Mix: mix}), eval.Ours)
