@@ -154,14 +154,15 @@ func TestRefusedResizeIsReportedAndTriedAgain(t *testing.T) {
 		}}},
 	}, metav1.CreateOptions{})
 	must(t, err)
-	loads := c.load(t, f.ID()+"?cpu=4ms", 10, site.N1)
+	// This is more than the pod can have been given to start with.
+	loads := c.load(t, f.ID()+"?cpu=10ms", 25, site.N1)
 	awaitInstance("the refusal is reported, with the CPU that is in force", func(i insight.Instance) bool {
 		return strings.Contains(i.Stalled, "forbidden") && i.CPUMillis < i.GrantedMillis
 	})
 	must(t, ranges.Delete(t.Context(), "no-bursts", metav1.DeleteOptions{}))
 	awaitInstance("the grant is in force", func(i insight.Instance) bool { return i.Stalled == "" && i.CPUMillis == i.GrantedMillis })
 	testbed.Eventually(t, "the pod has grown", func() error {
-		return c.checkRequest(t, f, func(request model.Millicores) bool { return request > 10 })
+		return c.checkRequest(t, f, func(request model.Millicores) bool { return request > 150 })
 	})
 	loads.finish(t)
 }

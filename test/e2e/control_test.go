@@ -10,14 +10,17 @@ import (
 
 	"github.com/faas-neptune/faas-neptune/internal/insight"
 	"github.com/faas-neptune/faas-neptune/model"
+	"github.com/faas-neptune/faas-neptune/test/internal/conformance"
 	"github.com/faas-neptune/faas-neptune/test/internal/testbed"
 )
 
 const (
-	target         = 200 * time.Millisecond
-	withTarget     = "neptune.response-time=200ms"
-	lightRequest   = "?n=1000"
-	workingRequest = "?n=60000" // a few milliseconds
+	target       = 200 * time.Millisecond
+	withTarget   = "neptune.response-time=200ms"
+	lightRequest = "?n=1000"
+	// The probe burns just this CPU time, on a fast machine or a slow one.
+	workingRequest = "?burn=3ms"
+	workingCost    = 3 * time.Millisecond
 )
 
 const twoAreas = `
@@ -68,24 +71,8 @@ func TestFunctionFollowsItsLoadAndNoRequestFails(t *testing.T) {
 	}
 }
 
-// rateFor returns the rate of working requests that takes the given CPU on this
-// machine, so that the tests load fast and slow ones alike.
-func rateFor(t *testing.T, edge *testbed.Edge, url, function string, cpu model.Millicores) float64 {
-	t.Helper()
-	load := edge.Load(t, url, 20)
-	defer load.Stop()
-	load.Await(t, "requests are served", 60, func(r testbed.Results) error { return r.Err() })
-	var rate float64
-	edge.Await(t, "the cost of a request is known", func(status insight.Status) error {
-		fn := status.Function(function)
-		if fn.UsedMillis == 0 || fn.Traffic.Rate == 0 {
-			return errors.New("no use has been measured")
-		}
-		rate = fn.Traffic.Rate * float64(cpu) / float64(fn.UsedMillis)
-		return nil
-	})
-	return rate
-}
+// rateFor returns the rate of working requests that takes the given CPU.
+func rateFor(cpu model.Millicores) float64 { return cpu.Cores() / workingCost.Seconds() }
 
 // onTarget judges requests as the platform judges a function's health: at most 5%
 // may be late. A mean can stay under the target while far more are.
@@ -98,31 +85,30 @@ func onTarget(results testbed.Results) error {
 }
 
 func TestTheReservationFollowsTheLoadInPlace(t *testing.T) {
-	edge := testbed.Start(t, testbed.Options{Topology: "nodes: [{name: n0, cores: 1.5, memory: 1Gi}]"})
+	p, edge := conformance.Processes(t, "nodes: [{name: n0, cores: 1.5, memory: 1Gi}]")
 	edge.NeedQuotas(t)
-	edge.Deploy(t, testbed.Function("primes", "primes", withTarget))
-	url := edge.URL + "/function/primes" + workingRequest
-	rate := rateFor(t, edge, url, "primes", 150)
+	p.Start(t, p.Spec("f", withTarget))
+	url, rate := edge.URL+"/function/f"+workingRequest, rateFor(150)
 	status := edge.Status(t)
-	pid := status.Function("primes").Instances[0].PID
+	pid := status.Function("f").Instances[0].PID
 
 	load := edge.Load(t, url, rate)
-	var now model.Millicores
+	var now, used model.Millicores
 	// phase waits for two seconds' worth of requests to keep the target, under a
 	// reservation that is accepted.
 	phase := func(what string, rate float64, accept func() bool) (model.Millicores, time.Duration) {
 		load.SetRate(rate)
 		last := load.Await(t, what, int(2*rate), func(results testbed.Results) error {
 			status := edge.Status(t)
-			now = status.Function("primes").CPUMillis
+			now, used = status.Function("f").CPUMillis, status.Function("f").UsedMillis
 			if !accept() {
-				return fmt.Errorf("the reservation is %v", now)
+				return fmt.Errorf("the reservation is %v, for %v used", now, used)
 			}
 			return onTarget(results)
 		})
 		return now, last.Mean()
 	}
-	base, baseMean := phase("the reservation fits the load", rate, func() bool { return now > 100 && now < 300 })
+	base, baseMean := phase("the reservation fits the load", rate, func() bool { return used > 100 && now >= used && now < 2*used })
 	peak, peakMean := phase("the reservation rises", 3*rate, func() bool { return now > base*3/2 })
 	after, afterMean := phase("the reservation falls", rate, func() bool { return now < peak*3/4 })
 	t.Logf("at %.0f, %.0f and %.0f requests a second: reservations %v, %v, %v; means %v, %v, %v",
@@ -132,7 +118,7 @@ func TestTheReservationFollowsTheLoadInPlace(t *testing.T) {
 		t.Errorf("it cannot use idle CPU beyond %v", limit)
 	}
 	status = edge.Status(t)
-	if instances := status.Function("primes").Instances; len(instances) != 1 || instances[0].PID != pid || !alive(pid) {
+	if instances := status.Function("f").Instances; len(instances) != 1 || instances[0].PID != pid || !alive(pid) {
 		t.Errorf("process %d was replaced: %+v", pid, instances)
 	}
 	if err := load.Stop().Err(); err != nil {
@@ -142,20 +128,20 @@ func TestTheReservationFollowsTheLoadInPlace(t *testing.T) {
 
 func TestUnderQuotasAContendedNodeIsNeverOverGrantedAndShedsItsExcess(t *testing.T) {
 	const capacity = 400
-	edge := testbed.Start(t, testbed.Options{Flags: []string{"--cpu-quotas"}, Topology: `
+	p, edge := conformance.Processes(t, `
 nodes:
   - {name: a0, cores: 0.4, memory: 1Gi}
   - {name: a1, cores: 1.2, memory: 1Gi}
 delays:
   - {between: [a0, a1], rtt: 20ms}
-`})
+`, "--cpu-quotas")
 	edge.NeedQuotas(t)
 	urls := map[string]string{}
 	for _, name := range []string{"f", "g"} {
-		edge.Deploy(t, testbed.Function(name, "primes", withTarget))
+		p.Start(t, p.Spec(name, withTarget))
 		urls[name] = edge.URLs["a0"] + "/function/" + name + workingRequest
 	}
-	rate := rateFor(t, edge, urls["f"], "f", 250)
+	rate := rateFor(250)
 	f, g := edge.Load(t, urls["f"], 2), edge.Load(t, urls["g"], 2)
 	for _, name := range []string{"f", "g"} {
 		edge.Await(t, "both start on the small node", runsOn(name, "a0"))
