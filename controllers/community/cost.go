@@ -140,7 +140,8 @@ func (c *costs) learn(p *profile, at model.Target, before *reading, now model.In
 		p.work[at].add(min(busy, each*requests), requests, fade)
 		return
 	}
-	p.work[at].add(max(cpu-p.idle.value()*elapsed.Seconds(), 0), float64(growth(before.Sampled, now.Sampled)), fade)
+	idle := p.idle.amount / max(p.idle.weight, minIdleTime.Seconds())
+	p.work[at].add(max(cpu-idle*elapsed.Seconds(), 0), float64(growth(before.Sampled, now.Sampled)), fade)
 	p.learnSerial(before, now, cpu/elapsed.Seconds(), elapsed)
 }
 

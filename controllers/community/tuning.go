@@ -43,6 +43,9 @@ const (
 	// costDecay is how often a sample's weight falls by a factor of e in a horizon. At 2,
 	// the last period makes up 86% of an estimate.
 	costDecay = 2
+	// minIdleTime is the least time over which idle use is averaged. A busy function is
+	// never seen idle again, so one brief, unlucky reading would discount its cost for good.
+	minIdleTime = 2 * time.Second
 	// minCostWeight is the weight, in requests, from which a cost counts as measured. It
 	// lets a single request count for a while.
 	minCostWeight = 0.5
