@@ -66,10 +66,17 @@ func (m *Manager) weights(now time.Time) []model.Millicores {
 	}
 	weights := make([]model.Millicores, len(m.instances))
 	for i, in := range m.instances {
-		if in.granted > 0 {
-			weights[i], in.boost = in.boost.apply(order.urgency(in.proposal.Deadline, in.meter.Pulse(now).Age))
-			weights[i] = cmp.Or(in.proposal.Weight, weights[i])
+		if in.granted == 0 {
+			continue
 		}
+		// A request's age is left out on Kubernetes. A resize there comes too late for that
+		// request, and one for each would keep the kubelet busy.
+		var age time.Duration
+		if !m.config.WeightsAreRequests {
+			age = in.meter.Pulse(now).Age
+		}
+		weights[i], in.boost = in.boost.apply(order.urgency(in.proposal.Deadline, age))
+		weights[i] = cmp.Or(in.proposal.Weight, weights[i])
 	}
 	if !m.config.WeightsAreRequests {
 		return weights

@@ -119,7 +119,8 @@ func TestAsRequestsWeightsAddUpToTheReservationsAndKeepStatedOnes(t *testing.T) 
 	r.add(model.Instance{ID: "c", Ready: true}, model.Settings{CPUMin: 150})
 	r.need(200, 200, 200)
 	r.expect(341, 86, 171)
+	r.meters["c"].Begin(r.now.Add(period - 900*ms))
 	if r.need(210, 180, 200); len(r.writes) > 0 {
-		t.Errorf("small changes made the resizes %v", r.writes)
+		t.Errorf("small changes and a request's age made the resizes %v", r.writes)
 	}
 }

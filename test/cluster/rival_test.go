@@ -120,7 +120,8 @@ func post(client *http.Client, url string) error {
 	return nil
 }
 
-// requests lists what the kubelet has put in force for each pod that runs, its sidecar included.
+// requests lists what the kubelet has put in force for each pod that runs, its sidecar
+// included, and how often the pod has been resized.
 func requests(pods []corev1.Pod) (list []string) {
 	for _, pod := range pods {
 		var millis int64
@@ -130,7 +131,7 @@ func requests(pods []corev1.Pod) (list []string) {
 			}
 		}
 		if name, _, _ := strings.Cut(pod.Name, "-"); millis > 0 {
-			list = append(list, fmt.Sprintf("%s=%dm", name, millis))
+			list = append(list, fmt.Sprintf("%s=%dm/%d", name, millis, pod.Generation-1))
 		}
 	}
 	return list
